@@ -1,0 +1,6 @@
+"""Ask the processor for its best SIMD level."""
+
+cdef extern from "levels.h":
+    int best_level()
+
+BEST_LEVEL = best_level()

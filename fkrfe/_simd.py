@@ -1,0 +1,45 @@
+"""The SIMD level at which the kernels run."""
+
+import os
+
+from fkrfe._cpu import BEST_LEVEL
+
+# From narrow to wide, in the order of `enum level` in src/levels.h.
+LEVELS = ("scalar", "neon", "avx2", "avx512")
+
+# The levels that this processor can run.
+AVAILABLE = tuple(
+    name
+    for name in LEVELS[: BEST_LEVEL + 1]
+    if name != "neon" or LEVELS[BEST_LEVEL] == "neon"
+)
+
+
+def simd_level() -> str:
+    """Name the SIMD level that the kernels use.
+
+    It is the widest that the processor has, unless the environment variable
+    ``FKRFE_SIMD`` caps it. Results are the same at every level.
+
+    Returns
+    -------
+    level : {"scalar", "neon", "avx2", "avx512"}
+
+    Examples
+    --------
+    >>> from fkrfe import simd_level
+    >>> simd_level() in {"scalar", "neon", "avx2", "avx512"}
+    True
+    """
+    cap = os.environ.get("FKRFE_SIMD", "").strip().lower() or LEVELS[-1]
+    if cap not in LEVELS:
+        raise ValueError(
+            f"The environment variable FKRFE_SIMD is {cap!r}. "
+            f"Set it to one of {', '.join(LEVELS)}, or unset it."
+        )
+    return [name for name in AVAILABLE if LEVELS.index(name) <= LEVELS.index(cap)][-1]
+
+
+def level_code() -> int:
+    """Return the level in use, as the kernels take it."""
+    return LEVELS.index(simd_level())

@@ -1,0 +1,41 @@
+"""The version of a pickled estimator's state."""
+
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+FORMAT_VERSION = 1
+_KEY = "_fkrfe_format"
+
+
+class VersionedEstimator(BaseEstimator):
+    """An estimator whose pickle holds a format version, plain values and arrays.
+
+    The state does not depend on scikit-learn's version, so loading it under
+    another one gives no warning.
+    """
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), _KEY: FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        name, version = type(self).__name__, state.get(_KEY)
+        if version != FORMAT_VERSION:
+            raise ValueError(
+                f"This {name} was saved in format {version!r}, and this release of "
+                f"fkrfe reads format {FORMAT_VERSION}. Upgrade fkrfe, or fit it again."
+            )
+        vars(self).update((key, value) for key, value in state.items() if key != _KEY)
+        if not any(key.endswith("_") for key in state):
+            return
+        try:
+            self._check_state()
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"The saved state of this {name} is inconsistent: {error} "
+                "Load an intact copy, or fit it again."
+            ) from error
+
+    def _check_state(self) -> None:
+        """Raise a ValueError unless the fitted attributes agree with each other."""
+        raise NotImplementedError

@@ -1,0 +1,60 @@
+"""The one place that shares work among threads."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Self, TypeVar
+
+from joblib import effective_n_jobs
+
+from fkrfe._parameters import check_n_jobs
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+class Threads:
+    """A pool that lives for one public call, so that none is alive at a fork.
+
+    Python sees Ctrl-C only between two calls of a kernel, so callers cut their
+    work into tasks of a fraction of a second.
+    """
+
+    def __init__(self, n_jobs: int | None = 1) -> None:
+        check_n_jobs(n_jobs)
+        self.count = int(effective_n_jobs(n_jobs))
+        self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+    def map(
+        self, work: Callable[[Task], Result], tasks: Iterable[Task]
+    ) -> Iterator[Result]:
+        """Yield `work(task)` in the order of the tasks, running only a few ahead."""
+        if self._pool is None:
+            yield from map(work, tasks)
+            return
+        running: deque[Future[Result]] = deque()
+        for task in tasks:
+            running.append(self._pool.submit(work, task))
+            if len(running) > 4 * self.count:
+                yield _result(running.popleft())
+        while running:
+            yield _result(running.popleft())
+
+
+def _result(future: Future[Result]) -> Result:
+    # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
+    while not future.done():
+        wait([future], timeout=0.2)
+    return future.result()
+
+
+def ranges(total: int, size: int) -> list[slice]:
+    """Cut 0..total into consecutive slices of at most `size`."""
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
