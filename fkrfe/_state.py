@@ -25,7 +25,7 @@ class VersionedEstimator(BaseEstimator):
                 f"This {name} was saved in format {version!r}, and this release of "
                 f"fkrfe reads format {FORMAT_VERSION}. Upgrade fkrfe, or fit it again."
             )
-        vars(self).update((key, value) for key, value in state.items() if key != _KEY)
+        self.__dict__.update({key: state[key] for key in state if key != _KEY})
         if not any(key.endswith("_") for key in state):
             return
         try:
