@@ -1,0 +1,33 @@
+"""Small tools that all the readers share."""
+
+import inspect
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def is_instance(value: object, module: str, *classes: str) -> bool:
+    """Test for a class of an optional library, without importing the library."""
+    library = sys.modules.get(module)
+    return any(isinstance(value, getattr(library, name, ())) for name in classes)
+
+
+def as_array(values: Any) -> NDArray[Any]:
+    """Convert without copying an array, losing a mask, or turning numbers into text."""
+    if np.ma.isMaskedArray(values):
+        return values
+    array = np.asarray(values)
+    if array.dtype.kind in "SU" and isinstance(values, list | tuple):
+        return np.asarray(values, dtype=object)
+    return array
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called this library."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fkrfe."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
