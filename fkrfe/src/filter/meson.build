@@ -1,1 +1,1 @@
-# The filter's kernel.
+py.extension_module('_kolmogorov', '../../_kolmogorov.pyx', kwargs: extension)
