@@ -36,6 +36,13 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
+/* Before a loop of constant length, so that the arrays it indexes live in registers. */
+#if defined(__clang__)
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#else
+#define UNROLLED _Pragma("GCC unroll 64")
+#endif
+
 #if LANES > 1
 /* Aligned like their elements, so that any int32 or float array can hold them. */
 typedef int32_t vint __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
