@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fkrfe._data import Block, Indices, Table
+from fkrfe._data import Block, Floats, Indices, Table
+from fkrfe._input.labels import distinct, encode, is_number, plain
 from fkrfe._threads import Threads, ranges
 
 Work = Callable[[Block], NDArray[Any]]
@@ -39,10 +41,15 @@ class Columns(ABC):
                     f"X has 0 {unit}(s) (shape={shape}) while a minimum of 1 is "
                     "required."
                 )
-        self.n_rows, self.n_columns = shape
+        self._n_input_rows, self.n_columns = shape
         self.names = names  # the input's own column labels
         self.levels: Levels = {}  # the labels of each category column, in code order
+        self._ordered: set[int] = set()  # category columns whose codes are ranks
         self._rows: Indices | slice = slice(None)
+
+    @cached_property
+    def n_rows(self) -> int:
+        return self._n_input_rows
 
     def prepare(
         self, rows: Indices | None = None, levels: Levels | None = None
@@ -50,16 +57,24 @@ class Columns(ABC):
         """Keep only `rows`, and find the categories' levels unless they are given."""
         if rows is not None and len(rows) < self.n_rows:
             self._rows, self.n_rows = rows, len(rows)
-        self.levels = self._find_levels() if levels is None else levels
+        if levels is None:
+            self._find_levels()
+        else:
+            self.levels = levels
 
     def take(self, indices: ArrayLike) -> Table:
         """Copy a few columns into a dense table."""
         indices = np.asarray(indices, dtype=np.intp)
         values = np.empty((self.n_rows, len(indices)), order="F")
-        self._fill(values, indices)
         n_levels = np.zeros(len(indices), dtype=np.int32)
-        if self.levels:
-            n_levels[:] = [self._n_unordered(index) for index in indices.tolist()]
+        coded = np.array([index in self.levels for index in indices.tolist()], bool)
+        if not coded.all():
+            values[:, ~coded] = self._numbers(indices[~coded])
+        for position in np.flatnonzero(coded):
+            index = int(indices[position])
+            values[:, position] = self._codes(index)
+            if index not in self._ordered:
+                n_levels[position] = len(self.levels[index])
         return Table(values, n_levels)
 
     @abstractmethod
@@ -71,20 +86,41 @@ class Columns(ABC):
         """Return some columns of the input, in its own container and dtypes."""
 
     @abstractmethod
-    def _fill(self, out: NDArray[np.float64], indices: Indices) -> None:
-        """Write the kept rows of some columns to `out`."""
+    def _numbers(self, indices: Indices) -> NDArray[Any]:
+        """Read the kept rows of one or more columns of numbers, as a dense array."""
 
-    def _find_levels(self) -> Levels:
-        return {}
+    def _labels(self, index: int) -> list[Any]:
+        """Read the kept rows of one column as plain values."""
+        return self._numbers(np.array([index]))[:, 0].tolist()
 
-    def _n_unordered(self, index: int) -> int:
-        return len(self.levels.get(index, ()))
+    def _find_levels(self) -> None:
+        self.levels = {}
+
+    def _codes(self, index: int) -> Floats:
+        labels, levels = self._labels(index), self.levels[index]
+        codes = encode(labels, levels)
+        if levels and np.isnan(codes).all() and (unseen := distinct(labels)):
+            kinds = {is_number(level) for level in levels}
+            if not any(is_number(label) in kinds for label in unseen):
+                raise ValueError(
+                    f"{self._title(index)} held categories such as {levels[0]!r} at "
+                    f"fit, but now holds {unseen[0]!r}. Pass labels of the same type."
+                )
+        return codes
+
+    def _title(self, index: int) -> str:
+        return f"Column {index if self.names is None else plain(self.names[index])!r}"
 
 
-def cut_columns(n_rows: int, n_columns: int, n_threads: int = 1) -> list[slice]:
-    """Cut the columns into blocks that fill whole SIMD registers."""
-    share = n_rows * n_columns // (4 * n_threads) if n_threads > 1 else _LARGEST_BLOCK
-    size = min(max(share, _SMALLEST_BLOCK), _LARGEST_BLOCK)
+def block_size(n_values: int, n_threads: int) -> int:
+    """Choose the number of values in a block: several blocks for each thread."""
+    share = n_values // (4 * n_threads) if n_threads > 1 else _LARGEST_BLOCK
+    return min(max(share, _SMALLEST_BLOCK), _LARGEST_BLOCK)
+
+
+def cut_columns(n_rows: int, n_columns: int, n_threads: int) -> list[slice]:
+    """Cut dense columns into blocks that fill whole SIMD registers."""
+    size = block_size(n_rows * n_columns, n_threads)
     # With very many rows, 64 columns would be too long a wait for Ctrl-C.
     unit = 64 if n_rows <= 2**16 else 16
     return ranges(n_columns, max(size // (n_rows * unit), 1) * unit)

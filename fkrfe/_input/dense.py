@@ -21,7 +21,7 @@ class DenseColumns(Columns):
 
     def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
         def run(span: slice) -> NDArray[Any]:
-            return work(Block(self._read(span)))
+            return work(Block(self._numbers(span)))
 
         spans = cut_columns(self.n_rows, self.n_columns, threads.count)
         return np.concatenate(list(threads.map(run, spans)))
@@ -29,9 +29,5 @@ class DenseColumns(Columns):
     def select(self, indices: Indices) -> NDArray[Any]:
         return self._array[:, indices]
 
-    def _fill(self, out: NDArray[np.float64], indices: Indices) -> None:
-        for span in cut_columns(*out.shape):
-            out[:, span] = self._read(indices[span])
-
-    def _read(self, columns: slice | Indices) -> NDArray[Any]:
-        return for_kernels(self._array[:, columns][self._rows])
+    def _numbers(self, indices: Indices | slice) -> NDArray[Any]:
+        return for_kernels(self._array[:, indices][self._rows])

@@ -10,6 +10,8 @@ import numpy as np
 
 from fkrfe._data import Floats
 
+PLAIN_TYPES = frozenset([str, bytes, bool, int, float, type(None)])
+
 
 def is_missing(value: Any) -> bool:
     """Recognise None, NaN, NaT and pandas.NA, whose comparisons give NA."""
@@ -18,7 +20,19 @@ def is_missing(value: Any) -> bool:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, Real | Decimal | np.bool_)
+    is_duration = isinstance(value, np.timedelta64)  # NumPy calls it an integer
+    return isinstance(value, Real | Decimal | np.bool_) and not is_duration
+
+
+def plain(label: Any) -> Any:
+    """Convert a label to a type that can be pickled without pandas or NumPy."""
+    if type(label) in PLAIN_TYPES:
+        return label
+    if is_missing(label):
+        return None
+    if isinstance(label, np.generic) and label.dtype.kind in "biuSU":
+        return label.item()
+    return float(label) if is_number(label) else str(label)
 
 
 def distinct(labels: Iterable[Any]) -> list[Any]:

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+from scipy.sparse import issparse
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 
+from fkrfe._input.common import as_array, is_instance
 from fkrfe._input.names import open_fitted
 
 
@@ -27,6 +30,33 @@ class ColumnSelector(SelectorMixin):
         """
         indices = self.get_support(indices=True)
         return open_fitted(self, X).select(indices)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the selected columns back in their places, with zeros in the others.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, n_selected)
+            What `transform` returned.
+
+        Returns
+        -------
+        X_original : array of shape (n, p)
+            Sparse or lazy if X is.
+        """
+        support = self.get_support()
+        if not (issparse(X) or is_instance(X, "dask.array", "Array")):
+            X = as_array("X", X)
+        if X.ndim != 2 or X.shape[1] != support.sum():
+            raise ValueError(
+                f"X has a different shape than during fitting: {support.sum()} columns "
+                f"were selected, but X has shape {X.shape}."
+            )
+        if issparse(X):
+            return super().inverse_transform(X)
+        # scikit-learn's own method would refuse NaN and text, and compute a Dask array.
+        padded = np.concatenate([np.zeros_like(X[:, :1]), X], axis=1)
+        return padded[:, np.cumsum(support) * support]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

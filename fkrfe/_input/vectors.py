@@ -42,7 +42,7 @@ def read_vector(name: str, given: Any, n_rows: int | None = None) -> Vector:
     if sparse.issparse(given):
         raise ValueError(f"{name} must be dense: pass {name}.toarray().ravel().")
     given = _only_column(given)
-    values = as_array(given)
+    values = as_array(name, given)
     if values.ndim == 2 and values.shape[1] == 1:
         warn(
             f"A column-vector {name} was passed when a 1d array was expected. "

@@ -1,0 +1,110 @@
+"""X as a frame, or as an array of Python objects or of text."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+
+from fkrfe._data import Indices
+from fkrfe._input.mixed import Column, MixedColumns
+
+_NUMBER_TYPES = frozenset([bool, int, float])
+
+
+class NarwhalsColumns(MixedColumns):
+    """A polars frame, an Arrow table, or any other frame that narwhals reads."""
+
+    def __init__(self, frame: nw.DataFrame[Any]) -> None:
+        super().__init__(frame.shape, frame.columns)
+        self._frame = frame
+
+    def select(self, indices: Indices) -> Any:
+        return self._frame[:, indices.tolist()].to_native()
+
+    def _numeric_dtypes(self) -> Iterator[Hashable | None]:
+        for dtype in self._frame.schema.dtypes():
+            yield dtype if dtype.is_numeric() or dtype == nw.Boolean else None
+
+    def _read_alike(self, indices: Indices) -> NDArray[Any]:
+        once, positions = np.unique(indices, return_inverse=True)  # names cannot repeat
+        values = self._frame[:, once.tolist()].to_numpy()[:, positions]
+        # Decimals, and booleans with nulls, come as objects.
+        return values.astype(np.float64) if values.dtype == object else values
+
+    def _read_column(self, index: int) -> Column:
+        return _series_column(self._frame[:, index])
+
+
+class PandasColumns(MixedColumns):
+    """A pandas frame, read by position.
+
+    narwhals would refuse repeated names, and would read one column at a time where
+    pandas can give a view of thousands.
+    """
+
+    def __init__(self, frame: Any) -> None:
+        super().__init__(frame.shape, frame.columns)
+        self._frame = frame
+
+    def select(self, indices: Indices) -> Any:
+        # Without the copy, a view could keep all of X alive.
+        return self._frame.iloc[:, indices].copy()
+
+    def _numeric_dtypes(self) -> Iterator[Hashable | None]:
+        return (dtype if dtype.kind in "biuf" else None for dtype in self._frame.dtypes)
+
+    def _read_alike(self, indices: Indices) -> NDArray[Any]:
+        consecutive = np.all(np.diff(indices) == 1)
+        columns = slice(indices[0], indices[-1] + 1) if consecutive else indices
+        part = self._frame.iloc[:, columns]
+        if isinstance(part.dtypes.iloc[0], np.dtype):
+            return part.to_numpy()
+        return part.to_numpy(dtype=np.float64, na_value=np.nan)
+
+    def _read_column(self, index: int) -> Column:
+        series = self._frame.iloc[:, index]
+        dtype = series.dtype
+        if hasattr(dtype, "pyarrow_dtype"):
+            arrow = series.array.__arrow_array__()
+            return _series_column(nw.from_native(arrow, series_only=True))
+        values = series.to_numpy(dtype=object).tolist()
+        if not hasattr(dtype, "categories"):
+            return Column(values)
+        return Column(
+            values, True, dtype.categories.tolist() if dtype.ordered else None
+        )
+
+
+class ObjectColumns(MixedColumns):
+    """An array of Python objects or of text, such as a mixed frame's `to_numpy()`."""
+
+    def __init__(self, array: NDArray[Any]) -> None:
+        super().__init__(array.shape)
+        self._array = array
+
+    def select(self, indices: Indices) -> NDArray[Any]:
+        return self._array[:, indices]
+
+    def _numeric_dtypes(self) -> Iterator[Hashable | None]:
+        for column in self._array.T:
+            yield float if _NUMBER_TYPES.issuperset(map(type, column)) else None
+
+    def _read_alike(self, indices: Indices) -> NDArray[Any]:
+        return self._array[:, indices].astype(np.float64)
+
+    def _read_column(self, index: int) -> Column:
+        return Column(self._array[:, index].tolist())
+
+
+def _series_column(series: nw.Series[Any]) -> Column:
+    values, dtype = series.to_list(), series.dtype
+    if isinstance(dtype, nw.Enum):
+        return Column(values, True, list(dtype.categories))
+    if dtype != nw.Categorical:
+        return Column(values)
+    ordered = nw.is_ordered_categorical(series)
+    return Column(
+        values, True, series.cat.get_categories().to_list() if ordered else None
+    )
