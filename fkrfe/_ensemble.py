@@ -1,0 +1,163 @@
+"""Grow a forest in batches of trees, and judge it on the rows that they left out."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fkrfe import _grower, _permutation
+from fkrfe._data import Codes, Floats, Response
+from fkrfe._ranks import Ranked, rank_table
+from fkrfe._simd import level_code
+from fkrfe._threads import Threads, ranges
+from fkrfe._trees import NODE, Trees
+
+__all__ = ["OutOfBag", "Ranked", "Settings", "out_of_bag", "rank_table"]
+
+# A batch holds at most this many rows times trees, and searches at most about this
+# many rows times candidates at each depth. That is a few megabytes and milliseconds.
+BATCH_ROWS = 2**16
+BATCH_SEARCH = 2**20
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a forest is grown."""
+
+    n_trees: int
+    n_candidates: int  # columns tried at each node
+    min_split: int | None = None  # least draws in a split node; None: 6, or 2 (classes)
+
+
+@dataclass(frozen=True)
+class OutOfBag:
+    """What the trees say of the rows that they did not see."""
+
+    prediction: Floats  # (n,), or (n, n_classes); NaN for a row never out of bag
+    importance: Floats  # (d,)
+
+
+class Target(NamedTuple):
+    """A response as the kernels take it: floats, scaled so that no square overflows."""
+
+    values: Floats  # y / 2^exponent, or class codes
+    weights: Floats | None
+    n_classes: int
+    exponent: int
+
+
+class Scored(NamedTuple):
+    """A batch of trees, with what `_permutation.permute` says of them."""
+
+    trees: Trees
+    leaves: Codes
+    rises: Floats
+
+
+class Votes:
+    """The running mean of trees' predictions, summed in the order of the trees."""
+
+    def __init__(self, n_rows: int, n_classes: int) -> None:
+        self._n_classes = n_classes
+        self._totals = np.zeros((n_rows, max(n_classes, 1)))
+        self._counts = np.zeros(n_rows, np.int64)
+
+    def add(self, trees: Trees, leaves: Codes) -> None:
+        _permutation.add_votes(
+            trees, leaves, self._n_classes, self._totals, self._counts
+        )
+
+    def mean(self, exponent: int) -> Floats:
+        mean = self._totals / np.where(self._counts, self._counts, np.nan)[:, None]
+        return mean if self._n_classes else np.ldexp(mean[:, 0], exponent)
+
+
+def out_of_bag(
+    ranked: Ranked, response: Response, settings: Settings, seed: int, threads: Threads
+) -> OutOfBag:
+    """Grow a forest, score it and drop it, a batch of trees at a time.
+
+    The bag and the permutation of tree t depend only on the seed, t and the rows, so
+    two sets of columns can be compared on the same draws.
+    """
+    batches = grow(ranked, response, settings, seed, threads)
+    return tally(batches, ranked, as_target(response))
+
+
+def grow(
+    ranked: Ranked, response: Response, settings: Settings, seed: int, threads: Threads
+) -> Iterator[Scored]:
+    """Yield the scored batches of a new forest, in order."""
+    d, n = ranked.ranks.shape
+    if not 1 <= settings.n_candidates <= d or n != len(response.values):
+        raise ValueError(f"{settings} or the response does not fit {n} x {d} ranks.")
+    target, level = as_target(response), level_code()
+    plan = {
+        "n_candidates": settings.n_candidates,
+        "min_split": settings.min_split or (2 if response.n_classes else 6),
+        "seed": seed,
+    }
+
+    def grow_batch(batch: slice) -> Scored:
+        bags = draw_bags(seed, batch, n, response.groups)
+        trees = Trees(
+            np.empty(2 * bags.size, NODE),
+            np.empty(len(bags) + 1, np.int64),
+            np.empty((len(bags), ranked.n_levels), np.int32),
+        )
+        growth = {**plan, "first_tree": batch.start}
+        _grower.grow(ranked, target, bags, growth, level, trees)
+        return score(trees, bags, ranked, target, seed, batch)
+
+    batches = cut_batches(settings.n_trees, ranked, threads, settings.n_candidates)
+    return threads.map(grow_batch, batches)
+
+
+def cut_batches(
+    n_trees: int, ranked: Ranked, threads: Threads, n_candidates: int = 1
+) -> list[slice]:
+    """Cut a forest into batches, as many for each thread. No result depends on them."""
+    d, n = ranked.ranks.shape
+    size = min(BATCH_ROWS // (n + d), BATCH_SEARCH // (n * n_candidates))
+    n_rounds = math.ceil(n_trees / (max(size, 1) * threads.count))
+    return ranges(n_trees, math.ceil(n_trees / (n_rounds * threads.count)))
+
+
+def as_target(response: Response) -> Target:
+    values = np.ascontiguousarray(response.values, np.float64)
+    weights = response.weights
+    if weights is not None:
+        weights = np.ascontiguousarray(weights, np.float64)
+    if response.n_classes:
+        return Target(values, weights, response.n_classes, 0)
+    exponent = math.frexp(np.abs(values).max())[1]
+    return Target(np.ldexp(values, -exponent), weights, 0, exponent)
+
+
+def draw_bags(seed: int, batch: slice, n_rows: int, groups: Codes | None) -> Codes:
+    """Count each row's draws for each tree. Groups are drawn whole."""
+    n_units = n_rows if groups is None else groups.max() + 1
+    bags = np.empty((batch.stop - batch.start, n_units), np.int32)
+    _grower.draw_bags(seed, batch.start, bags)
+    return bags if groups is None else bags.take(groups, axis=1)
+
+
+def score(
+    trees: Trees, bags: Codes, ranked: Ranked, target: Target, seed: int, batch: slice
+) -> Scored:
+    donors = _permutation.draw_donors(seed, batch.start, bags)
+    return Scored(trees, *_permutation.permute(ranked, trees, target, donors))
+
+
+def tally(batches: Iterable[Scored], ranked: Ranked, target: Target) -> OutOfBag:
+    """Average over the trees, in their order, however they were batched."""
+    d, n = ranked.ranks.shape
+    votes, total, n_scored = Votes(n, target.n_classes), np.zeros(d), 0
+    for trees, leaves, rises in batches:
+        votes.add(trees, leaves)
+        n_scored += _permutation.add_rises(rises, leaves, total)
+    with np.errstate(over="ignore"):
+        importance = np.ldexp(total / max(n_scored, 1), 2 * target.exponent)
+    return OutOfBag(votes.mean(target.exponent), importance)

@@ -1,0 +1,39 @@
+"""Draw bootstrap samples and grow trees, without the GIL."""
+
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from forest_structs cimport as_response, as_table, as_trees, response, table, trees
+
+
+cdef extern from "forest/grow.h" nogil:
+    struct growth:
+        int32_t n_candidates, min_split
+        uint64_t seed
+        int64_t first_tree
+
+    ctypedef int (*grower)(
+        const table *, const response *, const growth *, const int32_t *, trees *
+    ) noexcept nogil
+
+    grower grower_at(int level)
+    void draw_bag(uint64_t seed, int64_t tree, int32_t n, int32_t *counts)
+
+
+def draw_bags(uint64_t seed, int64_t first_tree, int32_t[:, ::1] out):
+    """Set out[t, i] to how often unit i is drawn for tree first_tree + t."""
+    cdef Py_ssize_t t
+    with nogil:
+        for t in range(out.shape[0]):
+            draw_bag(seed, first_tree + t, out.shape[1], &out[t, 0])
+
+
+def grow(ranked, target, const int32_t[:, ::1] bags, growth plan, int level, out):
+    """Fill the trees `out`, one for each bag. See src/forest/grow.h."""
+    cdef table x = as_table(ranked)
+    cdef response y = as_response(target)
+    cdef trees grown = as_trees(out)
+    cdef int failed
+    with nogil:
+        failed = grower_at(level)(&x, &y, &plan, &bags[0, 0], &grown)
+    if failed:
+        raise MemoryError("There is not enough memory to grow a tree.")

@@ -1,0 +1,79 @@
+/* The data that the forest's kernels share. The dtypes in _ranks.py and _trees.py
+ * mirror `struct column` and `struct node`. */
+#ifndef FKRFE_FOREST_H
+#define FKRFE_FOREST_H
+
+#include <stdint.h>
+
+/* Trees see ranks: 0 for a missing value, then 1, 2, ... for a column's distinct
+ * values, or for its levels. */
+struct column {
+    int64_t start;   /* where its distinct values, or a tree's level ranks, begin */
+    int32_t n_ranks; /* the highest rank */
+    uint8_t unordered;
+    uint8_t has_missing;
+};
+
+struct table {
+    int32_t n_rows, n_columns;
+    const int32_t *ranks; /* (n_columns, n_rows) */
+    const struct column *columns;
+    const double *values; /* rank r of an ordered column is values[start + r - 1] */
+};
+
+struct response {
+    const double *values;  /* at most 1 in size, or class codes */
+    const double *weights; /* positive; NULL when all are 1 */
+    int32_t n_classes;     /* 0 for regression */
+};
+
+enum { LEAF = -1, SHARE = -2 };
+
+/* A tree is an array of nodes, root first. `column` tells three kinds apart:
+ *   >= 0   A split. Values up to `value` go to node `next`, others to `next + 1`.
+ *   LEAF   `value` is the mean or the heaviest class. If classes are mixed, the
+ *          `n_shares` entries from `next` on say how.
+ *   SHARE  Class `next` has the share `value` of a leaf's weight. */
+struct node {
+    double value;
+    int32_t column, next, missing_right, n_shares;
+};
+
+struct trees {
+    int32_t count;
+    struct node *nodes;
+    int64_t *starts; /* tree t is nodes[starts[t]:starts[t + 1]] */
+    /* (count, n_levels): the rank that each tree gives to each level of each
+     * unordered column, or 0 for a level that is not in its bag. */
+    int32_t *level_ranks;
+    int64_t n_levels;
+};
+
+/* Subtracting 1 wraps the missing rank round from the least to the greatest, so one
+ * unsigned comparison sends missing values to either side. */
+static inline uint32_t place(int32_t rank, int32_t missing_right) {
+    return (uint32_t)rank - (uint32_t)missing_right;
+}
+
+static inline int64_t count_unordered(const struct table *table) {
+    int64_t count = 0;
+    for (int32_t j = 0; j < table->n_columns; j++) count += table->columns[j].unordered;
+    return count;
+}
+
+/* Point `view` at each column's ranks as one tree sees them. Those of unordered
+ * columns are written to `room`, which has n_rows entries for each. */
+static inline void view_columns(const struct table *table, const int32_t *level_ranks,
+                                int32_t *room, const int32_t **view) {
+    for (int32_t j = 0; j < table->n_columns; j++) {
+        const int32_t *ranks = view[j] = table->ranks + (int64_t)j * table->n_rows;
+        if (!table->columns[j].unordered) continue;
+        const int32_t *order = level_ranks + table->columns[j].start;
+        for (int32_t i = 0; i < table->n_rows; i++)
+            room[i] = ranks[i] ? order[ranks[i] - 1] : 0;
+        view[j] = room;
+        room += table->n_rows;
+    }
+}
+
+#endif

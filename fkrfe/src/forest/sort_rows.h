@@ -1,0 +1,91 @@
+/* Sort the rows of a node by several candidate columns at once, one in each lane. */
+#ifndef FKRFE_SORT_ROWS_H
+#define FKRFE_SORT_ROWS_H
+
+#include <string.h>
+
+#include "forest.h"
+#include "lane_sort.h"
+#include "lanes.h"
+
+#if LANES > 1
+typedef uint32_t vuint __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+#else
+typedef uint32_t vuint;
+#endif
+
+/* The columns that a node may split on, in the order drawn. One with missing values
+ * stands twice: with them on the right, then on the left. */
+struct candidates {
+    const int32_t **ranks;
+    int32_t *columns, *missing_right;
+    int32_t count;
+};
+
+/* Key i of a lane stands for the row that comes i-th by that lane's column. Its low
+ * `row_bits` bits are the row's position in the node. Its other bits differ from
+ * those of the next key exactly if the rows' ranks do. */
+struct sorted {
+    vint *keys;
+    int32_t row_bits;
+    int32_t rank_bits;   /* enough for any rank */
+    uint64_t *wide_keys; /* room for twice the rows */
+};
+
+enum { RADIX_BITS = 8, MAX_NETWORK = LANES > 1 ? 16384 : 32 };
+
+INLINE int32_t bit_length(uint32_t x) { return 32 - __builtin_clz(x | 1); }
+
+INLINE void sort_by_network(const int32_t *const *ranks, const int32_t *missing_right,
+                            const int32_t *rows, int32_t size, struct sorted *sorted) {
+    const int32_t *columns[LANES];
+    memcpy(columns, ranks, sizeof columns);
+    vint *keys = sorted->keys;
+    int32_t bits = sorted->row_bits;
+    /* This is `place`, moved into the order of signed integers. */
+    vuint low = 0x80000000u - (*(const vuint *)missing_right << bits);
+    for (int32_t i = 0; i < size; i++, low += 1) {
+        vuint rank;
+        for (int lane = 0; lane < LANES; lane++) LANE(rank, lane) = columns[lane][rows[i]];
+        keys[i] = (vint)((rank << bits) + low);
+    }
+    lane_sort(keys, size);
+}
+
+/* For nodes so large that a network is slow, or that rank and position overflow a key. */
+static void sort_by_radix(const int32_t *ranks, int32_t missing_right, const int32_t *rows,
+                          int32_t size, int lane, struct sorted *sorted) {
+    const int32_t radix = 1 << RADIX_BITS;
+    uint64_t *from = sorted->wide_keys, *to = from + size;
+    for (int32_t i = 0; i < size; i++)
+        from[i] = (uint64_t)place(ranks[rows[i]], missing_right) << 32 | (uint32_t)i;
+    for (int32_t shift = 32; shift < 32 + sorted->rank_bits; shift += RADIX_BITS) {
+        int32_t starts[(1 << RADIX_BITS) + 1] = {0};
+        for (int32_t i = 0; i < size; i++) starts[(from[i] >> shift) % radix + 1]++;
+        for (int32_t digit = 1; digit < radix; digit++) starts[digit] += starts[digit - 1];
+        for (int32_t i = 0; i < size; i++) to[starts[(from[i] >> shift) % radix]++] = from[i];
+        uint64_t *spare = from;
+        from = to;
+        to = spare;
+    }
+    uint32_t parity = 0;
+    for (int32_t i = 0; i < size; i++) {
+        parity ^= i > 0 && from[i] >> 32 != from[i - 1] >> 32;
+        LANE(sorted->keys[i], lane) = (int32_t)(parity << sorted->row_bits | (uint32_t)from[i]);
+    }
+}
+
+/* Sort by the LANES candidates from `first` on. Both ways give the same order. */
+INLINE void sort_rows(const struct candidates *candidates, int32_t first,
+                      const int32_t *rows, int32_t size, struct sorted *sorted) {
+    const int32_t *const *ranks = candidates->ranks + first;
+    const int32_t *missing_right = candidates->missing_right + first;
+    sorted->row_bits = bit_length(size - 1);
+    if (size <= MAX_NETWORK && sorted->row_bits + sorted->rank_bits <= 32)
+        sort_by_network(ranks, missing_right, rows, size, sorted);
+    else
+        for (int lane = 0; lane < LANES; lane++)
+            sort_by_radix(ranks[lane], missing_right[lane], rows, size, lane, sorted);
+}
+
+#endif

@@ -1,0 +1,232 @@
+#include "walk.h"
+
+#include <string.h>
+
+#include "scratch.h"
+
+/* Rows go down a tree in blocks, a level at a time, with no branch on the data, so
+ * that their loads overlap. A block has one row for each bit of a word. */
+enum { BLOCK = 64 };
+
+/* A node, with its threshold as a rank of the table at hand. */
+struct step {
+    const int32_t *ranks;
+    uint32_t cut; /* the last place on the left */
+    int32_t missing_right, column, next;
+};
+
+/* A row of the block on its way down, with `column` taken from its donor. */
+struct walker {
+    int32_t node, slot, column;
+};
+
+struct workspace {
+    const struct table *table;
+    const int32_t **view;
+    int32_t *recoded;
+    struct step *steps;
+    int32_t size, rows[BLOCK], donors[BLOCK], leaves[BLOCK];
+    uint64_t *strayed; /* by column: the slots that have a detour for it */
+    struct walker *detours;
+    int64_t n_detours, *active;
+};
+
+void draw_donors(uint64_t seed, int64_t tree, const int32_t *bag, int32_t n_rows,
+                 int32_t *room, int32_t *donors) {
+    uint64_t stream = open_stream(seed, tree, FOR_DONORS);
+    int32_t count = 0;
+    for (int32_t row = 0; row < n_rows; row++) {
+        donors[row] = -1;
+        room[count] = row;
+        count += bag[row] == 0;
+    }
+    for (int32_t i = 0; i < count; i++) {
+        int32_t other = room[draw_below(&stream, i + 1)];
+        donors[room[i]] = donors[other];
+        donors[other] = room[i];
+    }
+}
+
+/* Count the ranks of a column that stand for at most `threshold`. */
+static inline int32_t ranks_up_to(const struct table *table, int32_t j, double threshold) {
+    struct column column = table->columns[j];
+    if (column.unordered)
+        return threshold >= column.n_ranks ? column.n_ranks : threshold > 0 ? threshold : 0;
+    if (!column.n_ranks) return 0;
+    const double *values = table->values + column.start;
+    int32_t low = 0;
+    for (int32_t width = column.n_ranks; width > 1; width -= width / 2)
+        low += (width / 2) & -(values[low + width / 2] <= threshold);
+    return low + (values[low] <= threshold);
+}
+
+static void prepare_steps(struct workspace *w, const struct node *nodes, int64_t n_nodes) {
+    int64_t n_splits = 0;
+    for (int64_t i = 0; i < n_nodes; i++) {
+        w->steps[i].column = LEAF;
+        w->active[n_splits] = i;
+        n_splits += nodes[i].column >= 0;
+    }
+    for (int64_t k = 0; k < n_splits; k++) {
+        struct node node = nodes[w->active[k]];
+        int32_t rank = ranks_up_to(w->table, node.column, node.value);
+        struct step *step = &w->steps[w->active[k]];
+        *step = (struct step){w->view[node.column], place(rank, node.missing_right),
+                              node.missing_right, node.column, node.next};
+        /* No row of this table goes left, and no place lies before the first. */
+        if (!rank && node.missing_right) step->cut = 0, step->missing_right = -1;
+    }
+}
+
+static inline int32_t goes_right(const struct step *step, int32_t row) {
+    return place(step->ranks[row], step->missing_right) > step->cut;
+}
+
+/* Find the block's leaves. Permuting a column changes a row's leaf only if the donor
+ * turns the other way at a split on that column: note a detour at the first such. */
+static void walk_block(struct workspace *w) {
+    int32_t active[BLOCK], n_active = w->steps[0].column >= 0 ? w->size : 0;
+    int64_t n_detours = 0;
+    for (int32_t slot = 0; slot < w->size; slot++) active[slot] = slot, w->leaves[slot] = 0;
+    while (n_active) {
+        int32_t n_kept = 0;
+        for (int32_t i = 0; i < n_active; i++) {
+            int32_t slot = active[i];
+            struct step step = w->steps[w->leaves[slot]];
+            int32_t turn = goes_right(&step, w->rows[slot]);
+            int32_t donor_turn = goes_right(&step, w->donors[slot]);
+            uint64_t strays = (uint64_t)(turn ^ donor_turn) << slot;
+            w->detours[n_detours] = (struct walker){step.next + donor_turn, slot, step.column};
+            n_detours += (strays & ~w->strayed[step.column]) != 0;
+            w->strayed[step.column] |= strays;
+            w->leaves[slot] = step.next + turn;
+            active[n_kept] = slot;
+            n_kept += w->steps[step.next + turn].column >= 0;
+        }
+        n_active = n_kept;
+    }
+    w->n_detours = n_detours;
+}
+
+static void walk_detours(struct workspace *w) {
+    int64_t n_active = 0, *active = w->active;
+    for (int64_t i = 0; i < w->n_detours; i++) {
+        w->strayed[w->detours[i].column] = 0;
+        active[n_active] = i;
+        n_active += w->steps[w->detours[i].node].column >= 0;
+    }
+    while (n_active) {
+        int64_t n_kept = 0;
+        for (int64_t i = 0; i < n_active; i++) {
+            struct walker *walker = &w->detours[active[i]];
+            const struct step *step = &w->steps[walker->node];
+            const int32_t *rows = step->column == walker->column ? w->donors : w->rows;
+            walker->node = step->next + goes_right(step, rows[walker->slot]);
+            active[n_kept] = active[i];
+            n_kept += w->steps[walker->node].column >= 0;
+        }
+        n_active = n_kept;
+    }
+}
+
+static inline double loss(const struct response *response, int32_t row, double predicted) {
+    double error = response->values[row] - predicted;
+    return response->n_classes ? error != 0 : error * error;
+}
+
+/* Add the block's weighted rises in loss, and return its weight. */
+static double add_rises(const struct workspace *w, const struct node *nodes,
+                        const struct response *response, double *rises) {
+    double weights[BLOCK], losses[BLOCK], total = 0;
+    for (int32_t slot = 0; slot < w->size; slot++) {
+        total += weights[slot] = response->weights ? response->weights[w->rows[slot]] : 1;
+        losses[slot] = loss(response, w->rows[slot], nodes[w->leaves[slot]].value);
+    }
+    for (int64_t i = 0; i < w->n_detours; i++) {
+        struct walker end = w->detours[i];
+        double permuted = loss(response, w->rows[end.slot], nodes[end.node].value);
+        rises[end.column] += weights[end.slot] * (permuted - losses[end.slot]);
+    }
+    return total;
+}
+
+static void walk_tree(struct workspace *w, const struct node *nodes,
+                      const struct response *response, const int32_t *donors,
+                      int32_t *leaves, double *rises) {
+    int32_t n_rows = w->table->n_rows, n_columns = w->table->n_columns;
+    double weight = 0;
+    if (donors) memset(rises, 0, n_columns * sizeof *rises);
+    for (int32_t row = 0; row < n_rows;) {
+        int32_t size = 0;
+        for (; row < n_rows && size < BLOCK; row++) {
+            int32_t donor = donors ? donors[row] : row;
+            leaves[row] = -1;
+            w->rows[size] = row;
+            w->donors[size] = donor;
+            size += donor >= 0;
+        }
+        w->size = size;
+        walk_block(w);
+        for (int32_t slot = 0; slot < size; slot++) leaves[w->rows[slot]] = w->leaves[slot];
+        if (!donors) continue;
+        walk_detours(w);
+        weight += add_rises(w, nodes, response, rises);
+    }
+    for (int32_t j = 0; j < n_columns && weight > 0; j++) rises[j] /= weight;
+}
+
+int walk_trees(const struct table *table, const struct trees *trees,
+               const struct response *response, const int32_t *donors, int32_t *leaves,
+               double *rises) {
+    int64_t n = table->n_rows, d = table->n_columns, most_nodes = 0;
+    for (int32_t t = 0; t < trees->count; t++)
+        if (trees->starts[t + 1] - trees->starts[t] > most_nodes)
+            most_nodes = trees->starts[t + 1] - trees->starts[t];
+    /* A row has at most one detour for each column on its path. */
+    int64_t most_detours = BLOCK * (d < most_nodes ? d : most_nodes);
+
+    struct workspace w = {.table = table};
+    struct scratch scratch = {0};
+    RESERVE(&scratch, w.view, d);
+    RESERVE(&scratch, w.recoded, n * count_unordered(table));
+    RESERVE(&scratch, w.steps, most_nodes);
+    RESERVE(&scratch, w.strayed, d);
+    RESERVE(&scratch, w.detours, most_detours + 1);
+    RESERVE(&scratch, w.active, most_detours + most_nodes);
+    if (!scratch.failed) memset(w.strayed, 0, d * sizeof *w.strayed);
+    for (int32_t t = 0; t < trees->count && !scratch.failed; t++) {
+        const struct node *nodes = trees->nodes + trees->starts[t];
+        view_columns(table, trees->level_ranks + t * trees->n_levels, w.recoded, w.view);
+        prepare_steps(&w, nodes, trees->starts[t + 1] - trees->starts[t]);
+        walk_tree(&w, nodes, response, donors ? donors + t * n : NULL, leaves + t * n,
+                  donors ? rises + t * d : NULL);
+    }
+    release(&scratch);
+    return scratch.failed;
+}
+
+void add_votes(const struct trees *trees, const int32_t *leaves, int32_t n_rows,
+               int32_t n_classes, double *totals, int64_t *n_votes) {
+    for (int32_t t = 0; t < trees->count; t++, leaves += n_rows) {
+        const struct node *nodes = trees->nodes + trees->starts[t];
+        for (int32_t start = 0; start < n_rows; start += BLOCK) {
+            int32_t rows[BLOCK], size = 0;
+            for (int32_t row = start; row < n_rows && row < start + BLOCK; row++) {
+                rows[size] = row;
+                size += leaves[row] >= 0;
+            }
+            for (int32_t i = 0; i < size; i++) {
+                int64_t row = rows[i];
+                struct node leaf = nodes[leaves[row]];
+                n_votes[row]++;
+                if (!n_classes)
+                    totals[row] += leaf.value;
+                else if (!leaf.n_shares)
+                    totals[row * n_classes + (int32_t)leaf.value] += 1;
+                else
+                    for (int32_t k = leaf.next; k < leaf.next + leaf.n_shares; k++)
+                        totals[row * n_classes + nodes[k].next] += nodes[k].value;
+            }
+        }
+    }
+}
