@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fkrfe._data import Indices
 from fkrfe._input.mixed import Column, MixedColumns
+from fkrfe._threads import ranges
 
 _NUMBER_TYPES = frozenset([bool, int, float])
 
@@ -24,8 +25,12 @@ class NarwhalsColumns(MixedColumns):
         return self._frame[:, indices.tolist()].to_native()
 
     def _numeric_dtypes(self) -> Iterator[Hashable | None]:
-        for dtype in self._frame.schema.dtypes():
-            yield dtype if dtype.is_numeric() or dtype == nw.Boolean else None
+        # In pieces: the schema of a wide frame is as large as its values.
+        for span in ranges(self.n_columns, 2**14):
+            for dtype in self._frame[
+                :, list(range(span.start, span.stop))
+            ].schema.dtypes():
+                yield dtype if dtype.is_numeric() or dtype == nw.Boolean else None
 
     def _read_alike(self, indices: Indices) -> NDArray[Any]:
         once, positions = np.unique(indices, return_inverse=True)  # names cannot repeat
@@ -47,6 +52,10 @@ class PandasColumns(MixedColumns):
     def __init__(self, frame: Any) -> None:
         super().__init__(frame.shape, frame.columns)
         self._frame = frame
+        # A slice is a view if the columns share arrays, but slow if each has its own,
+        # as after `read_csv`.
+        n_arrays = getattr(getattr(frame, "_mgr", None), "nblocks", 1)
+        self._consolidated = n_arrays <= 1 + self.n_columns // 16
 
     def select(self, indices: Indices) -> Any:
         # Without the copy, a view could keep all of X alive.
@@ -56,25 +65,30 @@ class PandasColumns(MixedColumns):
         return (dtype if dtype.kind in "biuf" else None for dtype in self._frame.dtypes)
 
     def _read_alike(self, indices: Indices) -> NDArray[Any]:
-        consecutive = np.all(np.diff(indices) == 1)
-        columns = slice(indices[0], indices[-1] + 1) if consecutive else indices
-        part = self._frame.iloc[:, columns]
-        if isinstance(part.dtypes.iloc[0], np.dtype):
-            return part.to_numpy()
-        return part.to_numpy(dtype=np.float64, na_value=np.nan)
+        arrays = map(self._array, indices.tolist())
+        if not isinstance(self._array(int(indices[0])), np.ndarray):
+            return np.array([_with_nan(array) for array in arrays]).T
+        if self._consolidated and np.all(np.diff(indices) == 1):
+            return self._frame.iloc[:, indices[0] : indices[-1] + 1].to_numpy()
+        return np.array(list(arrays)).T
 
     def _read_column(self, index: int) -> Column:
-        series = self._frame.iloc[:, index]
-        dtype = series.dtype
+        array = self._array(index)
+        dtype = array.dtype
         if hasattr(dtype, "pyarrow_dtype"):
-            arrow = series.array.__arrow_array__()
+            arrow = array.__arrow_array__()
             return _series_column(nw.from_native(arrow, series_only=True))
-        values = series.to_numpy(dtype=object).tolist()
+        values = array.astype(object).tolist()
         if not hasattr(dtype, "categories"):
             return Column(values)
-        return Column(
-            values, True, dtype.categories.tolist() if dtype.ordered else None
-        )
+        order = dtype.categories.tolist() if dtype.ordered else None
+        return Column(values, True, order)
+
+    def _array(self, index: int) -> Any:
+        # pandas' own accessor takes 1.4 µs a column, and any public one 10 to 20.
+        if hasattr(self._frame, "_get_column_array"):
+            return self._frame._get_column_array(index)
+        return self._frame.iloc[:, index].array
 
 
 class ObjectColumns(MixedColumns):
@@ -96,6 +110,11 @@ class ObjectColumns(MixedColumns):
 
     def _read_column(self, index: int) -> Column:
         return Column(self._array[:, index].tolist())
+
+
+def _with_nan(array: Any) -> NDArray[np.float64]:
+    """Convert one of pandas' nullable, Arrow-backed or sparse arrays of numbers."""
+    return array.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
 def _series_column(series: nw.Series[Any]) -> Column:

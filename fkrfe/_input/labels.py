@@ -16,7 +16,9 @@ PLAIN_TYPES = frozenset([str, bytes, bool, int, float, type(None)])
 def is_missing(value: Any) -> bool:
     """Recognise None, NaN, NaT and pandas.NA, whose comparisons give NA."""
     same = value == value
-    return value is None or not isinstance(same, bool | np.bool_) or not same
+    if isinstance(same, bool | np.bool_):
+        return value is None or not same
+    return same is value
 
 
 def is_number(value: object) -> bool:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils.validation import validate_data
 
 from fkrfe._input.columns import Columns, Levels
-from fkrfe._input.labels import plain
+from fkrfe._input.common import warn
 from fkrfe._input.reading import open_columns
 from fkrfe._threads import ranges
+
+_PIECE = 2**14
 
 
 def record_columns(estimator: Any, columns: Columns) -> None:
@@ -23,36 +24,20 @@ def record_columns(estimator: Any, columns: Columns) -> None:
     for attribute in ("feature_names_in_", "_other_names_in"):
         vars(estimator).pop(attribute, None)
     if columns.names is not None:
-        names = _plain_names(columns.names)
-        attribute = "feature_names_in_" if _all_text(names) else "_other_names_in"
-        setattr(estimator, attribute, names)
+        has_text = _all_text(columns.names)
+        attribute = "feature_names_in_" if has_text else "_other_names_in"
+        setattr(estimator, attribute, _as_text(columns.names))
 
 
 def open_fitted(estimator: Any, X: Any) -> Columns:
     """Wrap X, and check that it has the columns that the estimator was fitted on."""
     columns = open_columns(X)
-    names, text_names = columns.names, getattr(estimator, "feature_names_in_", None)
-    if text_names is None:
-        differ = names is not None and _all_text(names)
-    else:
-        differ = names is None or _first_difference(names, text_names) is not None
-    if differ:
-        # Too slow on a wide frame to run always, but it has the familiar messages.
-        validate_data(estimator, X, reset=False, skip_check_array=True)
+    _check_names(estimator, columns.names)
     if columns.n_columns != estimator.n_features_in_:
         raise ValueError(
             f"X has {columns.n_columns} features, but {type(estimator).__name__} is "
             f"expecting {estimator.n_features_in_} features as input."
         )
-    other_names = getattr(estimator, "_other_names_in", None)
-    if names is not None and other_names is not None:
-        position = _first_difference(names, other_names)
-        if position is not None:
-            raise ValueError(
-                f"The column at position {position} is named "
-                f"{plain(names[position])!r}, but was {other_names[position]!r} at "
-                "fit. Pass the same columns in the same order."
-            )
     return columns
 
 
@@ -66,20 +51,54 @@ def read_fitted(estimator: Any, X: Any, levels: Levels) -> Columns:
     return columns
 
 
-def _all_text(names: Any) -> bool:
-    return all(isinstance(name, str) for name in names)
+def _check_names(estimator: Any, names: Sequence[Any] | None) -> None:
+    """Check as scikit-learn does and in its words, but allow any kind of name."""
+    title = type(estimator).__name__
+    had_text = hasattr(estimator, "feature_names_in_")
+    has_text = names is not None and _all_text(names)
+    if had_text and not has_text:
+        warn(
+            f"X does not have valid feature names, but {title} was fitted with "
+            "feature names"
+        )
+    elif has_text and not had_text:
+        warn(f"X has feature names, but {title} was fitted without feature names")
+    elif names is not None:
+        attribute = "feature_names_in_" if had_text else "_other_names_in"
+        fitted = getattr(estimator, attribute, None)
+        if fitted is not None and not _same_names(names, fitted):
+            raise ValueError(_describe_difference(set(_as_text(names)), set(fitted)))
 
 
-def _plain_names(names: Sequence[Any]) -> NDArray[np.object_]:
-    return np.fromiter(map(plain, np.asarray(names, dtype=object)), object, len(names))
+def _describe_difference(names: set[Any], fitted: set[Any]) -> str:
+    lines = ["The feature names should match those that were passed during fit."]
+    for heading, odd in [
+        ("Feature names unseen at fit time:", names - fitted),
+        ("Feature names seen at fit time, yet now missing:", fitted - names),
+    ]:
+        if odd:
+            shown = sorted(map(str, odd))[:5] + ["..."] * (len(odd) > 5)
+            lines += [heading, *(f"- {name}" for name in shown)]
+    if names == fitted:
+        lines.append("Feature names must be in the same order as they were in fit.")
+    return "\n".join(lines) + "\n"
 
 
-def _first_difference(names: Sequence[Any], fitted: NDArray[np.object_]) -> int | None:
-    if len(names) != len(fitted):
-        return min(len(names), len(fitted))
+def _same_names(names: Sequence[Any], fitted: NDArray[np.object_]) -> bool:
     # In pieces: as Python objects, the names can outweigh a fifth of a wide frame.
-    for span in ranges(len(names), 2**14):
-        differing = np.flatnonzero(_plain_names(names[span]) != fitted[span])
-        if len(differing):
-            return span.start + int(differing[0])
-    return None
+    return len(names) == len(fitted) and all(
+        np.array_equal(_as_text(names[span]), fitted[span])
+        for span in ranges(len(names), _PIECE)
+    )
+
+
+def _all_text(names: Sequence[Any]) -> bool:
+    pieces = (np.array(names[span], object) for span in ranges(len(names), _PIECE))
+    return all(isinstance(name, str) for piece in pieces for name in piece)
+
+
+def _as_text(names: Sequence[Any]) -> NDArray[np.object_]:
+    array = np.array(names, dtype=object)
+    if set(map(type, array)) == {str}:
+        return array
+    return np.array([str(name) for name in array], dtype=object)

@@ -10,14 +10,17 @@ from fkrfe._input.common import warn
 from fkrfe._input.labels import is_number
 from fkrfe._input.numeric import check_numeric
 from fkrfe._input.task import has_fractions
+from fkrfe._input.text import check_text_response
 from fkrfe._input.vectors import Vector
 
 
 def check_usable(y: Vector) -> None:
     """Refuse what can be neither a class nor a quantity."""
     values = y.values
-    if values.dtype.kind not in "OSTU" and not y.categorical:
+    if values.dtype.kind not in "OSTU":
         check_numeric(values.dtype, "y")
+    elif not y.categorical:
+        check_text_response(values.tolist())
     if values.dtype.kind == "f" and (count := np.isinf(values).sum()):
         raise ValueError(
             f"y contains infinity in {count} of {len(values)} rows. Drop those rows, "

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from fkrfe._input.labels import is_missing, is_number
+from fkrfe._input.labels import distinct, is_missing, is_number
 
 # Numbers as people write them: 1,5  1 234.5  <0.01  (12)  $3  4%  1e-3
 _NUMBER = re.compile(
@@ -24,9 +24,7 @@ _DATE = re.compile(
 def check_types(title: str, values: list[Any]) -> None:
     """Refuse dates, lists and whatever else is neither a number nor text."""
     for value in values:
-        if not (
-            isinstance(value, str | bytes) or is_number(value) or is_missing(value)
-        ):
+        if not _is_usable(value):
             raise TypeError(
                 f"{title} holds {value!r:.60} of type {type(value).__name__}, but each "
                 "value of the X argument must be a string, a category or a number. "
@@ -42,12 +40,30 @@ def check_text(title: str, labels: list[Any], levels: list[Any]) -> None:
             "numbers (of days, say), make the column a category, or drop it."
         )
     if _majority(_looks_numeric, labels, levels):
-        example = next((level for level in levels if not _parses(level)), levels[0])
-        raise ValueError(
-            f"{title} is mostly numbers, but holds text such as {example!r}. Convert "
-            "it to numbers (see `decimal`, `thousands` and `na_values` of "
-            "pandas.read_csv) or, if these are labels, make the column a category."
-        )
+        raise _mostly_numbers(title, levels)
+
+
+def check_text_response(labels: list[Any]) -> None:
+    """Refuse a quantity that was read as text. Classes such as "0" and "1" pass."""
+    for label in labels:
+        if not _is_usable(label):
+            raise ValueError(
+                f"Unknown label type: y holds {label!r:.60}. Convert y to numbers, "
+                "text or categories."
+            )
+    levels = distinct(labels)
+    too_many = len(levels) > max(len(labels) / 10, 5)
+    if too_many and _majority(_looks_numeric, labels, levels):
+        raise _mostly_numbers("y", levels)
+
+
+def _mostly_numbers(title: str, levels: list[Any]) -> ValueError:
+    example = next((level for level in levels if not _parses(level)), levels[0])
+    return ValueError(
+        f"{title} is mostly numbers, but holds text such as {example!r}. Convert it to "
+        "numbers (see `decimal`, `thousands` and `na_values` of pandas.read_csv) or, "
+        "if these are labels, to the category dtype."
+    )
 
 
 def _majority(
@@ -60,6 +76,10 @@ def _majority(
     counts = Counter(labels)
     n_passing = sum(counts[level] for level in passing)
     return passing if 2 * n_passing > sum(counts[level] for level in levels) else []
+
+
+def _is_usable(value: Any) -> bool:
+    return isinstance(value, str | bytes) or is_number(value) or is_missing(value)
 
 
 def _as_text(label: Any) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
+from sklearn import get_config
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 
@@ -29,7 +30,15 @@ class ColumnSelector(SelectorMixin):
             Dask arrays stay lazy.
         """
         indices = self.get_support(indices=True)
-        return open_fitted(self, X).select(indices)
+        selected = open_fitted(self, X).select(indices)
+        # `set_output` would make a frame of Python objects from these, or would fail.
+        configured = getattr(self, "_sklearn_output_config", {})
+        output = configured.get("transform", get_config()["transform_output"])
+        if output != "default" and is_instance(selected, "dask.array", "Array"):
+            return selected.compute()
+        if output == "pandas" and hasattr(selected, "to_pandas"):
+            return selected.to_pandas()
+        return selected
 
     def inverse_transform(self, X: Any) -> Any:
         """Put the selected columns back in their places, with zeros in the others.
