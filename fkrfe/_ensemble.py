@@ -1,7 +1,7 @@
 """Grow a forest in batches of trees, and judge it on the rows that they left out."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,16 +62,16 @@ class Votes:
     def __init__(self, n_rows: int, n_classes: int) -> None:
         self._n_classes = n_classes
         self._totals = np.zeros((n_rows, max(n_classes, 1)))
-        self._counts = np.zeros(n_rows, np.int64)
+        self._votes = np.zeros(n_rows)
 
     def add(self, trees: Trees, leaves: Codes) -> None:
         _permutation.add_votes(
-            trees, leaves, self._n_classes, self._totals, self._counts
+            trees, leaves, self._n_classes, self._totals, self._votes
         )
 
-    def mean(self, exponent: int) -> Floats:
-        mean = self._totals / np.where(self._counts, self._counts, np.nan)[:, None]
-        return mean if self._n_classes else np.ldexp(mean[:, 0], exponent)
+    def mean(self) -> Floats:
+        mean = self._totals / np.where(self._votes, self._votes, np.nan)[:, None]
+        return mean if self._n_classes else mean[:, 0]
 
 
 def out_of_bag(
@@ -113,6 +113,35 @@ def grow(
 
     batches = cut_batches(settings.n_trees, ranked, threads, settings.n_candidates)
     return threads.map(grow_batch, batches)
+
+
+def score_grown(
+    trees: Trees,
+    bags: Callable[[slice], Codes],
+    ranked: Ranked,
+    target: Target,
+    seed: int,
+    threads: Threads,
+) -> OutOfBag:
+    """Score trees that exist already, given the bags of each batch of them."""
+
+    def score_batch(batch: slice) -> Scored:
+        return score(trees.part(batch), bags(batch), ranked, target, seed, batch)
+
+    batches = cut_batches(trees.n_trees, ranked, threads)
+    return tally(threads.map(score_batch, batches), ranked, target)
+
+
+def predict(trees: Trees, ranked: Ranked, n_classes: int, threads: Threads) -> Floats:
+    """Average the leaves of all the trees, for each row."""
+
+    def find_leaves(batch: slice) -> tuple[Trees, Codes]:
+        return trees.part(batch), _permutation.find_leaves(ranked, trees.part(batch))
+
+    votes = Votes(ranked.ranks.shape[1], n_classes)
+    for found in threads.map(find_leaves, cut_batches(trees.n_trees, ranked, threads)):
+        votes.add(*found)
+    return votes.mean()
 
 
 def cut_batches(
@@ -160,4 +189,8 @@ def tally(batches: Iterable[Scored], ranked: Ranked, target: Target) -> OutOfBag
         n_scored += _permutation.add_rises(rises, leaves, total)
     with np.errstate(over="ignore"):
         importance = np.ldexp(total / max(n_scored, 1), 2 * target.exponent)
-    return OutOfBag(votes.mean(target.exponent), importance)
+    return OutOfBag(np.ldexp(votes.mean(), target.exponent), importance)
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**63))

@@ -1,12 +1,10 @@
-import numpy as np
-from numpy.typing import NDArray
-
 from fkrfe._data import Codes, Floats
 from fkrfe._ensemble import Target
 from fkrfe._ranks import Ranked
 from fkrfe._trees import Trees
 
 def draw_donors(seed: int, first_tree: int, bags: Codes) -> Codes: ...
+def first_unsound(grown: Trees, n_columns: int, n_classes: int) -> int | None: ...
 def permute(
     ranked: Ranked, grown: Trees, target: Target, donors: Codes
 ) -> tuple[Codes, Floats]: ...
@@ -16,6 +14,6 @@ def add_votes(
     leaves: Codes,
     n_classes: int,
     totals: Floats,
-    n_votes: NDArray[np.int64],
+    votes: Floats,
 ) -> None: ...
 def add_rises(rises: Floats, leaves: Codes, totals: Floats) -> int: ...

@@ -2,7 +2,9 @@
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from forest_structs cimport as_response, as_table, as_trees, response, table, trees
+from forest_structs cimport (
+    as_response, as_table, as_trees, node, response, table, trees
+)
 
 import numpy as np
 
@@ -11,12 +13,13 @@ cdef extern from "forest/walk.h" nogil:
     void c_draw_donors "draw_donors"(
         uint64_t, int64_t, const int32_t *, int32_t, int32_t *, int32_t *
     )
+    bint is_sound(const node *, int64_t, int32_t, int32_t)
     int walk_trees(
         const table *, const trees *, const response *, const int32_t *, int32_t *,
         double *,
     )
     void c_add_votes "add_votes"(
-        const trees *, const int32_t *, int32_t, int32_t, double *, int64_t *
+        const trees *, const int32_t *, int32_t, int32_t, double *, double *
     )
 
 
@@ -30,6 +33,19 @@ def draw_donors(uint64_t seed, int64_t first_tree, const int32_t[:, ::1] bags):
         for t in range(bags.shape[0]):
             c_draw_donors(seed, first_tree + t, &bags[t, 0], n, &room[0], &out[t, 0])
     return donors
+
+
+def first_unsound(grown, int32_t n_columns, int32_t n_classes):
+    """Find the first tree that cannot be walked, or None. Trusts `grown.starts`."""
+    cdef trees forest = as_trees(grown)
+    cdef const int64_t *starts = forest.starts
+    cdef int32_t t
+    for t in range(forest.count):
+        if not is_sound(
+            forest.nodes + starts[t], starts[t + 1] - starts[t], n_columns, n_classes
+        ):
+            return t
+    return None
 
 
 def permute(ranked, grown, target, const int32_t[:, ::1] donors):
@@ -67,14 +83,14 @@ def add_votes(
     const int32_t[:, ::1] leaves,
     int32_t n_classes,
     double[:, ::1] totals,  # (n_rows, max(n_classes, 1))
-    int64_t[::1] n_votes,  # (n_rows,)
+    double[::1] votes,  # (n_rows,)
 ):
-    """Add the predictions of the leaves, tree after tree, and count them."""
+    """Add the predictions of the leaves, tree after tree, and their votes."""
     cdef trees forest = as_trees(grown)
     with nogil:
         c_add_votes(
             &forest, &leaves[0, 0], leaves.shape[1], n_classes, &totals[0, 0],
-            &n_votes[0],
+            &votes[0],
         )
 
 

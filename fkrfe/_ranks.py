@@ -1,21 +1,21 @@
 """Columns as the trees read them: ranked once, then never compared as floats."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fkrfe._data import Codes, Floats, Table
-from fkrfe._threads import ranges
+from fkrfe._data import Codes, Floats, Indices, Table
+from fkrfe._threads import Threads, ranges
 
 # `struct column` of src/forest/forest.h.
 COLUMN = np.dtype(
     [("start", "i8"), ("n_ranks", "i4"), ("unordered", "?"), ("has_missing", "?")],
     align=True,
 )
-BLOCK_CELLS = 2**18
+BLOCK_CELLS = 2**16
 
 
 @dataclass(frozen=True)
@@ -37,31 +37,30 @@ class Ranked:
 
 def rank_table(table: Table) -> Ranked:
     """Rank each column of a table."""
-    n, d = table.values.shape
-    blocks = (
-        Table(table.values[:, block], table.n_levels[block])
-        for block in column_blocks(n, d)
+    return rank_blocks(
+        lambda block: Table(table.values[:, block], table.n_levels[block]),
+        table.values.shape,
+        Threads(),
     )
-    return rank_blocks(blocks, n, d)
 
 
-def column_blocks(n_rows: int, n_columns: int) -> list[slice]:
-    """Cut the columns into blocks that are quick to rank and small as floats."""
-    return ranges(n_columns, max(1, BLOCK_CELLS // n_rows))
-
-
-def rank_blocks(blocks: Iterable[Table], n_rows: int, n_columns: int) -> Ranked:
-    """Rank a table that arrives as consecutive blocks of columns."""
+def rank_blocks(
+    read: Callable[[Indices], Table], shape: tuple[int, ...], threads: Threads
+) -> Ranked:
+    """Rank a table of this shape, holding only a few columns as floats at a time."""
+    n_rows, n_columns = shape
     ranks = np.empty((n_columns, n_rows), np.int32)
     columns = np.zeros(n_columns, COLUMN)
-    values, start = [np.empty(0)], 0
-    for block in blocks:
-        part = slice(start, start + len(block.n_levels))
-        values.append(_rank_block(block, ranks[part], columns[part]))
-        start = part.stop
+
+    def rank(task: tuple[slice, Table]) -> Floats:
+        block, table = task
+        return _rank_block(table, ranks[block], columns[block])
+
+    blocks = ranges(n_columns, max(1, BLOCK_CELLS // n_rows))
+    tasks = ((block, read(np.arange(block.start, block.stop))) for block in blocks)
+    values = np.concatenate(list(threads.map(rank, tasks)))
     _lay_out(columns, ~columns["unordered"])
-    n_levels = _lay_out(columns, columns["unordered"])
-    return Ranked(ranks, columns, np.concatenate(values), n_levels)
+    return Ranked(ranks, columns, values, _lay_out(columns, columns["unordered"]))
 
 
 def _rank_block(block: Table, ranks: Codes, columns: NDArray[Any]) -> Floats:

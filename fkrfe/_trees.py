@@ -1,20 +1,23 @@
 """Grown trees, as plain arrays."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fkrfe import _permutation
 from fkrfe._data import Codes
 
 # `struct node` of src/forest/forest.h, which says what the fields hold.
 NODE = np.dtype(
     [
         ("value", "f8"),
+        ("vote", "f4"),
         ("column", "i4"),
         ("next", "i4"),
-        ("missing_right", "i4"),
-        ("n_shares", "i4"),
+        ("missing_right", "u2"),
+        ("n_shares", "u2"),
     ]
 )
 LEAF, SHARE = -1, -2
@@ -26,3 +29,54 @@ class Trees(NamedTuple):
     nodes: NDArray[Any]  # of NODE
     starts: NDArray[np.int64]  # tree t is nodes[starts[t]:starts[t + 1]]
     level_ranks: Codes  # (n_trees, n_levels): each tree's order of the categories
+
+    @property
+    def n_trees(self) -> int:
+        return len(self.level_ranks)
+
+    def part(self, batch: slice) -> "Trees":
+        """View some consecutive trees."""
+        starts = self.starts[batch.start : batch.stop + 1]
+        return Trees(self.nodes, starts, self.level_ranks[batch])
+
+    def trimmed(self) -> "Trees":
+        """Copy the trees, without the spare room in which they were grown."""
+        return self._replace(nodes=self.nodes[: self.starts[-1]].copy())
+
+    def check(self, n_columns: int, n_levels: int, n_classes: int) -> None:
+        """Raise a ValueError unless the kernels can walk these trees."""
+        check_array("nodes", self.nodes, NODE, (len(self.nodes),))
+        check_array("starts", self.starts, np.int64, (self.n_trees + 1,))
+        check_array("level ranks", self.level_ranks, np.int32, (self.n_trees, n_levels))
+        ends = self.starts[0], self.starts[-1]
+        rising = (self.starts[1:] > self.starts[:-1]).all()
+        if not self.n_trees or ends != (0, len(self.nodes)) or not rising:
+            raise ValueError("The starts of the trees do not divide the nodes.")
+        unsound = _permutation.first_unsound(self, n_columns, n_classes)
+        if unsound is not None:
+            raise ValueError(
+                f"Tree {unsound} refers to a node, column or class that does not exist."
+            )
+
+
+def join(parts: Sequence[Trees]) -> Trees:
+    """Put trimmed trees end to end."""
+    sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
+    return Trees(
+        np.concatenate([part.nodes for part in parts]),
+        np.cumsum(sizes, dtype=np.int64),
+        np.concatenate([part.level_ranks for part in parts]),
+    )
+
+
+def check_array(name: str, array: Any, dtype: Any, shape: tuple[int, ...]) -> None:
+    """Require an array that a kernel can read as it lies."""
+    if not (
+        isinstance(array, np.ndarray)
+        and (array.dtype, array.shape) == (np.dtype(dtype), shape)
+        and array.flags.c_contiguous
+    ):
+        raise ValueError(
+            f"The {name} must be a C-contiguous array of shape {shape} and "
+            f"dtype {np.dtype(dtype)}."
+        )

@@ -55,6 +55,7 @@ def check_tree(tree, bag, table, response, min_split):
             found = tree.shares(node, k) if k else node["value"]
             np.testing.assert_allclose(found, mean, atol=1e-14)
             assert not k or mean[int(node["value"])] == pytest.approx(mean.max())
+            assert node["vote"] == pytest.approx(weights[rows].sum() / bag[rows].sum())
             continue
         x = X[rows, node["column"]]
         right = goes_right(node, x)

@@ -27,7 +27,8 @@ def test_out_of_bag_equals_a_plain_loop_over_the_same_permutations(problem):
         values = tree.view(table)
         for i in np.flatnonzero(donors >= 0):
             leaf = tree.leaf(values[i])
-            votes[i].append(tree.shares(leaf, k) if k else scale * leaf["value"])
+            value = tree.shares(leaf, k) if k else scale * leaf["value"]
+            votes[i].append((value, float(leaf["vote"])))
         if donors.max() >= 0:
             rises.append(rises_in_loss(predict, values, response, donors))
 
@@ -35,5 +36,7 @@ def test_out_of_bag_equals_a_plain_loop_over_the_same_permutations(problem):
     expected = np.mean(rises, axis=0) if rises else 0
     np.testing.assert_allclose(found.importance, expected, atol=1e-12)
     for row, prediction in zip(votes, found.prediction, strict=True):
-        expected = np.mean(row, axis=0) if row else np.nan
+        expected = (
+            sum(y * w for y, w in row) / sum(w for _, w in row) if row else np.nan
+        )
         np.testing.assert_allclose(prediction, expected, atol=1e-12)

@@ -33,10 +33,15 @@ enum { LEAF = -1, SHARE = -2 };
  *   >= 0   A split. Values up to `value` go to node `next`, others to `next + 1`.
  *   LEAF   `value` is the mean or the heaviest class. If classes are mixed, the
  *          `n_shares` entries from `next` on say how.
- *   SHARE  Class `next` has the share `value` of a leaf's weight. */
+ *   SHARE  Class `next` has the share `value` of a leaf's weight.
+ *
+ * A leaf's vote counts by the mean weight of its draws (Chen, Liaw and Breiman, 2004).
+ * Most leaves are pure, so weights would otherwise hardly move a prediction. */
 struct node {
     double value;
-    int32_t column, next, missing_right, n_shares;
+    float vote;
+    int32_t column, next;
+    uint16_t missing_right, n_shares;
 };
 
 struct trees {

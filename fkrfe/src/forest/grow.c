@@ -1,6 +1,7 @@
 /* Breiman's trees. This file is compiled once for each SIMD level. */
 #include "grow.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "order_levels.h"
@@ -127,11 +128,20 @@ static struct node class_leaf(struct workspace *w, struct sample node) {
     for (int32_t k = 0, n_tied = 0; k < s->n_present; k++) {
         int32_t label = s->present[k];
         double sum = w->class_sums[label];
-        w->nodes[w->n_nodes++] = (struct node){sum / total, SHARE, label, 0, 0};
+        w->nodes[w->n_nodes++] = (struct node){.value = sum / total, .column = SHARE, .next = label};
         if (sum > heaviest) heaviest = sum, n_tied = 0;
         if (sum == heaviest && draw_below(&w->stream, ++n_tied) == 0) leaf.value = label;
     }
     return leaf;
+}
+
+static float mean_weight(const struct workspace *w, struct sample node) {
+    double weight = 0, n_draws = 0;
+    for (int32_t i = 0; i < node.size; i++) {
+        weight += node.weights[node.rows[i]];
+        n_draws += w->draws[node.rows[i]];
+    }
+    return weight / n_draws > FLT_MIN ? (float)(weight / n_draws) : FLT_MIN;
 }
 
 INLINE void draw_candidates(struct workspace *w) {
@@ -211,7 +221,7 @@ INLINE struct node apply_split(struct workspace *w, struct sample node, struct s
     }
     if (least_rank > 0) missing_right = 2 * right_weight > w->summary.weight;
     double value = threshold(w->table, column, ranks[split.below], ranks[split.above]);
-    return (struct node){value, column, w->n_nodes, missing_right, 0};
+    return (struct node){.value = value, .column = column, .next = w->n_nodes, .missing_right = missing_right};
 }
 
 static void grow_tree(struct workspace *w, int32_t n_in_bag) {
@@ -229,6 +239,7 @@ static void grow_tree(struct workspace *w, int32_t n_in_bag) {
             w->nodes[at.node] = w->response.n_classes
                                     ? class_leaf(w, node)
                                     : (struct node){.value = mean, .column = LEAF};
+            w->nodes[at.node].vote = w->response.weights ? mean_weight(w, node) : 1;
             continue;
         }
         w->nodes[at.node] = apply_split(w, node, split, w->rows[!at.side] + at.start);

@@ -1,5 +1,6 @@
 #include "walk.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "scratch.h"
@@ -45,6 +46,35 @@ void draw_donors(uint64_t seed, int64_t tree, const int32_t *bag, int32_t n_rows
         donors[room[i]] = donors[other];
         donors[other] = room[i];
     }
+}
+
+static int is_sound_leaf(struct node leaf, const struct node *nodes, int64_t n_nodes,
+                         int32_t n_classes) {
+    if (!(leaf.vote > 0 && isfinite(leaf.vote))) return 0;
+    if (!n_classes) return isfinite(leaf.value) && !leaf.n_shares;
+    int64_t stop = (int64_t)leaf.next + leaf.n_shares;
+    if (leaf.next < 0 || stop > n_nodes) return 0;
+    for (int64_t i = leaf.next; i < stop; i++)
+        if (nodes[i].column != SHARE) return 0;
+    return leaf.value >= 0 && leaf.value < n_classes && leaf.value == (int32_t)leaf.value;
+}
+
+int is_sound(const struct node *nodes, int64_t n_nodes, int32_t n_columns,
+             int32_t n_classes) {
+    int sound = n_nodes < INT32_MAX && nodes[0].column != SHARE;
+    for (int64_t i = 0; sound && i < n_nodes; i++) {
+        struct node node = nodes[i];
+        if (node.column == LEAF)
+            sound = is_sound_leaf(node, nodes, n_nodes, n_classes);
+        else if (node.column == SHARE)
+            sound = node.next >= 0 && node.next < n_classes && node.value > 0 && node.value <= 1;
+        else
+            sound = node.column >= 0 && node.column < n_columns && !isnan(node.value) &&
+                    node.missing_right <= 1 &&
+                    node.next > i && node.next < n_nodes - 1 &&
+                    nodes[node.next].column != SHARE && nodes[node.next + 1].column != SHARE;
+    }
+    return sound;
 }
 
 /* Count the ranks of a column that stand for at most `threshold`. */
@@ -206,7 +236,7 @@ int walk_trees(const struct table *table, const struct trees *trees,
 }
 
 void add_votes(const struct trees *trees, const int32_t *leaves, int32_t n_rows,
-               int32_t n_classes, double *totals, int64_t *n_votes) {
+               int32_t n_classes, double *totals, double *votes) {
     for (int32_t t = 0; t < trees->count; t++, leaves += n_rows) {
         const struct node *nodes = trees->nodes + trees->starts[t];
         for (int32_t start = 0; start < n_rows; start += BLOCK) {
@@ -218,14 +248,14 @@ void add_votes(const struct trees *trees, const int32_t *leaves, int32_t n_rows,
             for (int32_t i = 0; i < size; i++) {
                 int64_t row = rows[i];
                 struct node leaf = nodes[leaves[row]];
-                n_votes[row]++;
+                votes[row] += leaf.vote;
                 if (!n_classes)
-                    totals[row] += leaf.value;
+                    totals[row] += leaf.vote * leaf.value;
                 else if (!leaf.n_shares)
-                    totals[row * n_classes + (int32_t)leaf.value] += 1;
+                    totals[row * n_classes + (int32_t)leaf.value] += leaf.vote;
                 else
                     for (int32_t k = leaf.next; k < leaf.next + leaf.n_shares; k++)
-                        totals[row * n_classes + nodes[k].next] += nodes[k].value;
+                        totals[row * n_classes + nodes[k].next] += leaf.vote * nodes[k].value;
             }
         }
     }

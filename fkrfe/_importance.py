@@ -1,0 +1,162 @@
+"""Out-of-bag permutation importance for a forest that is fitted already."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from fkrfe import _permutation
+from fkrfe._base_forest import BaseForest
+from fkrfe._data import Codes, Floats, Indices, Response, Table
+from fkrfe._ensemble import Target, as_target, draw_seed, score_grown
+from fkrfe._foreign import check_foreign, read_bags, read_trees, single_precision
+from fkrfe._input import read_fitted
+from fkrfe._input.labels import encode
+from fkrfe._input.response import check_usable, read_quantities
+from fkrfe._input.vectors import read_vector
+from fkrfe._parameters import RandomState, generator
+from fkrfe._ranks import Ranked, rank_blocks
+from fkrfe._threads import Threads
+from fkrfe._trees import LEAF, Trees
+
+_CURE = "Pass the X and y that it was fitted on, with the rows in the same order."
+
+
+class _Fitted(NamedTuple):
+    """A forest of either kind, beside the data that it is said to be grown on."""
+
+    trees: Trees
+    bags: Callable[[slice], Codes]
+    ranked: Ranked
+    target: Target
+
+
+def oob_permutation_importance(
+    forest: Any,
+    X: Any,
+    y: Any,
+    *,
+    random_state: RandomState = None,
+    n_jobs: int | None = None,
+) -> Floats:
+    """Measure each column by how much permuting it hurts the trees out of bag.
+
+    A column's importance is the mean, over the trees, of a tree's loss on its
+    out-of-bag rows with that column permuted among them, minus its loss on those rows
+    as they are. The loss is the mean squared error, or the misclassification rate.
+
+    Parameters
+    ----------
+    forest : fitted forest
+        A `ForestRegressor` or `ForestClassifier`, or scikit-learn's ``RandomForest*``
+        or ``ExtraTrees*`` with ``bootstrap=True`` and one output. The losses of ours
+        are weighted as at `fit`. Those of scikit-learn's are not weighted, like its
+        ``oob_score_``.
+    X : array-like, frame, sparse matrix or Dask array of shape (n, d)
+        The rows that the forest was fitted on, in the same order.
+    y : array-like of shape (n,)
+        The response that it was fitted on.
+    random_state : int, RandomState, Generator or None, default=None
+        Fixes the permutations.
+    n_jobs : int or None, default=None
+        The number of threads: None for one, -1 for all cores.
+
+    Returns
+    -------
+    importances : ndarray of shape (d,)
+        Not scaled, and near zero, on either side, for a column that does not help.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.ensemble import RandomForestRegressor
+    >>> from fkrfe import oob_permutation_importance
+    >>> X = np.random.default_rng(0).normal(size=(200, 6))
+    >>> y = X[:, 4] ** 2
+    >>> forest = RandomForestRegressor(20, random_state=0).fit(X, y)
+    >>> int(oob_permutation_importance(forest, X, y, random_state=0).argmax())
+    4
+    """
+    seed = draw_seed(generator(random_state))
+    with Threads(n_jobs) as threads:
+        read = _read_ours if isinstance(forest, BaseForest) else _read_foreign
+        fitted = read(forest, X, y, threads)
+        # Monotonic constraints move leaves away from the responses of their rows.
+        if getattr(forest, "monotonic_cst", None) is None:
+            _check_grown_on(fitted)
+        return score_grown(*fitted, seed, threads).importance
+
+
+def _read_ours(forest: BaseForest, X: Any, y: Any, threads: Threads) -> _Fitted:
+    trees, rows = forest._checked_trees(), forest._rows
+    columns = read_fitted(forest, X, forest._levels)
+    if columns.n_rows != len(forest.oob_prediction_):
+        raise ValueError(
+            f"X has {columns.n_rows} rows, but the forest was fitted on "
+            f"{len(forest.oob_prediction_)}. {_CURE}"
+        )
+    target = _read_target(forest, y, columns.n_rows, rows)
+    if target.exponent != forest._exponent:
+        raise ValueError(f"The forest was fitted on a y of another size. {_CURE}")
+
+    def read(block: Indices) -> Table:
+        return Table(columns.take(block).values[rows], forest._n_levels[block])
+
+    ranked = rank_blocks(read, (len(rows), columns.n_columns), threads)
+    return _Fitted(
+        trees, forest._bags, ranked, target._replace(weights=forest._weights)
+    )
+
+
+def _read_foreign(forest: Any, X: Any, y: Any, threads: Threads) -> _Fitted:
+    check_foreign(forest)
+    check_is_fitted(forest)
+    if forest.n_outputs_ != 1:
+        raise ValueError(
+            f"The forest has {forest.n_outputs_} outputs, and importances need one. "
+            "Fit a forest for each."
+        )
+    columns = read_fitted(forest, X, {})
+    shape = n, d = columns.n_rows, columns.n_columns
+    target = _read_target(forest, y, n, np.arange(n))
+    trees = read_trees(forest, target)
+    trees.check(d, 0, target.n_classes)
+    ranked = rank_blocks(
+        lambda block: single_precision(columns.take(block).values), shape, threads
+    )
+    return _Fitted(trees, read_bags(forest, n), ranked, target)
+
+
+def _read_target(forest: Any, y: Any, n_rows: int, rows: Indices) -> Target:
+    labels = read_vector("y", y, n_rows).complete(rows)
+    check_usable(labels)
+    if not hasattr(forest, "classes_"):
+        return as_target(Response(read_quantities(labels)))
+    classes, values = forest.classes_.tolist(), labels.values.tolist()
+    codes = encode(values, classes)
+    if np.isnan(codes).any():
+        raise ValueError(
+            f"y holds {values[np.isnan(codes).argmax()]!r}, which is not among the "
+            f"forest's classes. {_CURE}"
+        )
+    return as_target(Response(codes, len(classes)))
+
+
+def _check_grown_on(fitted: _Fitted) -> None:
+    """Refuse other data, of which the wrong rows would be taken as out of bag.
+
+    Whatever the weights and the criterion, a leaf lies within the range of the
+    responses that were drawn into it. A few trees are enough to tell.
+    """
+    batch = slice(0, min(fitted.trees.n_trees, 3))
+    trees, y = fitted.trees.part(batch), fitted.target.values
+    in_bag = fitted.bags(batch) > 0
+    reached = _permutation.find_leaves(fitted.ranked, trees) + trees.starts[:-1, None]
+    nodes = trees.nodes[: trees.starts[-1]]
+    least, most = np.full(len(nodes), np.inf), np.full(len(nodes), -np.inf)
+    np.minimum.at(least, reached[in_bag], y[np.nonzero(in_bag)[1]])
+    np.maximum.at(most, reached[in_bag], y[np.nonzero(in_bag)[1]])
+    within = (least - 1e-9 <= nodes["value"]) & (nodes["value"] <= most + 1e-9)
+    if not within[nodes["column"] == LEAF].all():
+        raise ValueError(f"The forest's leaves do not match this data. {_CURE}")
