@@ -1,38 +1,153 @@
-"""The fused Kolmogorov statistic of a block of columns."""
+"""Hand blocks of columns to the filter's kernels in src/filter/, without the GIL.
 
-from libc.stdint cimport int32_t, int64_t
+All of it trusts that `steps` comes from `_steps.cdf_steps`, and that blocks are as
+`_data.Block` describes them.
+"""
+
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int32_t, int64_t, uintptr_t
 
 import numpy as np
 
+cdef extern from "filter/filter.h" nogil:
+    const double CONSTANT_SCORE
 
-def fused_scores(values, steps):
-    """Score each column, or give it -1 if it is constant."""
-    values = values.toarray() if hasattr(values, "toarray") else values
-    order = np.argsort(values.T, axis=1)
-    ordered = np.take_along_axis(values.T, order, axis=1)
-    changes = np.ones(order.shape, np.uint8)
-    below, above = ordered[:, :-1], ordered[:, 1:]
-    changes[:, 1:] = (below != above) & (below == below)
-    cdef const unsigned char[:, :] starts = changes
-    cdef const int32_t[:, :] cells = steps.cells[order]
+    ctypedef struct Steps:
+        int32_t n_rows, n_cells, n_slicings
+        const int32_t *cells
+        const int32_t *labels
+        const int64_t *heights
+        const int64_t *scales
+        const int32_t *n_slices
+
+    ctypedef enum ValueType:
+        FLOAT64, FLOAT32, INT8, UINT8
+
+    ctypedef struct Dense:
+        const char *data
+        ValueType type
+        ptrdiff_t n_columns, row_stride, column_stride
+
+    ctypedef struct Sparse:
+        const double *values
+        const int32_t *rows
+        const int64_t *starts
+        const int64_t *stops
+        ptrdiff_t n_columns
+
+    ctypedef struct Categories:
+        int32_t *cells
+        const int32_t *sizes
+        int32_t n_levels
+
+    ctypedef struct Kernels:
+        int (*score_dense)(const Dense *, const Steps *, double *) noexcept nogil
+        int (*score_sparse)(const Sparse *, const Steps *, double *) noexcept nogil
+        int (*mean_distances)(const Dense *, const Steps *, double *) noexcept nogil
+
+    const Kernels *kernels_at(int level)
+    int32_t c_shuffled_variations "shuffled_variations"(
+        const Categories *, const Steps *, double, int32_t, int32_t, double *
+    )
+
+CONSTANT = CONSTANT_SCORE
+
+_TYPES = {
+    np.dtype(np.float64): FLOAT64,
+    np.dtype(np.float32): FLOAT32,
+    np.dtype(np.int8): INT8,
+    np.dtype(np.uint8): UINT8,
+}
+
+
+cdef Steps view_steps(steps, Py_ssize_t n_rows) except *:
+    cdef const int32_t[::1] cells = steps.cells
     cdef const int32_t[:, ::1] labels = steps.labels
     cdef const int64_t[:, ::1] heights = steps.heights
     cdef const int64_t[::1] scales = steps.scales
-    cdef int64_t[::1] cdf = np.zeros(steps.labels.max() + 1, np.int64)
-    cdef double[::1] out = np.zeros(len(order))
-    cdef int64_t top, settled, best
-    cdef Py_ssize_t j, s, i, a
+    cdef const int32_t[::1] n_slices = steps.n_slices
+    if cells.shape[0] != n_rows:
+        raise ValueError(f"A block of X has {n_rows} rows, but y has {cells.shape[0]}.")
+    return Steps(
+        n_rows, labels.shape[1], labels.shape[0],
+        &cells[0], &labels[0, 0], &heights[0, 0], &scales[0], &n_slices[0],
+    )
+
+
+cdef Dense view_dense(values) except *:
+    cdef Dense x
+    x.data = <const char *><uintptr_t>values.__array_interface__["data"][0]
+    x.type = _TYPES[values.dtype]
+    x.n_columns = values.shape[1]
+    x.row_stride, x.column_stride = values.strides
+    return x
+
+
+cdef int check_memory(int status) except -1:
+    if status < 0:
+        raise MemoryError("The Kolmogorov filter could not allocate its work space.")
+    return 0
+
+
+def score_dense(values, steps, int level):
+    """Score each column of an array, with CONSTANT for those that do not vary."""
+    cdef Steps c_steps = view_steps(steps, values.shape[0])
+    cdef Dense x = view_dense(values)
+    scores = np.empty(x.n_columns)
+    cdef double[::1] out = scores
+    cdef int status
     with nogil:
-        for j in range(cells.shape[0]):
-            for s in range(labels.shape[0]):
-                cdf[:] = 0
-                top = settled = best = 0
-                for i in range(cells.shape[1]):
-                    if starts[j, i]:
-                        settled = top
-                    a = labels[s, cells[j, i]]
-                    best = max(best, settled - cdf[a])
-                    cdf[a] += heights[s, cells[j, i]]
-                    top = max(top, cdf[a])
-                out[j] += <double>best / scales[s]
-    return np.where(changes[:, 1:].any(axis=1), out, -1.0)
+        status = kernels_at(level).score_dense(&x, &c_steps, &out[0])
+    check_memory(status)
+    return scores
+
+
+def score_sparse(matrix, steps, int level):
+    """Give a CSC array the scores of its dense form, reading only what is stored."""
+    cdef Steps c_steps = view_steps(steps, matrix.shape[0])
+    bounds = matrix.indptr.astype(np.int64)
+    by_length = np.argsort(np.diff(bounds))
+    cdef const double[::1] values = np.ascontiguousarray(matrix.data)
+    cdef const int32_t[::1] rows = np.ascontiguousarray(matrix.indices, np.int32)
+    cdef const int64_t[::1] starts = bounds[by_length], stops = bounds[by_length + 1]
+    cdef Sparse x = Sparse(&values[0], &rows[0], &starts[0], &stops[0], starts.shape[0])
+    cdef double[::1] out = np.empty(x.n_columns)
+    cdef int status
+    with nogil:
+        status = kernels_at(level).score_sparse(&x, &c_steps, &out[0])
+    check_memory(status)
+    scores = np.empty(x.n_columns)
+    scores[by_length] = out
+    return scores
+
+
+def mean_distances(values, steps, int level):
+    """Sum over the slicings the mean, not the largest, distance between two slices."""
+    cdef Steps c_steps = view_steps(steps, values.shape[0])
+    cdef Dense x = view_dense(values)
+    means = np.empty(x.n_columns)
+    cdef double[::1] out = means
+    cdef int status
+    with nogil:
+        status = kernels_at(level).mean_distances(&x, &c_steps, &out[0])
+    check_memory(status)
+    return means
+
+
+def shuffled_variations(codes, steps, double margin, int32_t enough, int32_t most):
+    """Return the fused total variation of a column of levels, and that of shuffles.
+
+    `codes` are whole numbers from 0 on. Shuffling stops when `enough` shuffles have
+    come within `margin` of the column or passed it, or when `most` are done.
+    """
+    cdef Steps c_steps = view_steps(steps, codes.shape[0])
+    cdef int32_t[::1] cells = steps.cells[np.argsort(codes, kind="stable")]
+    cdef const int32_t[::1] sizes = np.bincount(codes).astype(np.int32)
+    cdef Categories column = Categories(&cells[0], &sizes[0], sizes.shape[0])
+    variations = np.empty(1 + most)
+    cdef double[::1] out = variations
+    cdef int32_t done
+    with nogil:
+        done = c_shuffled_variations(&column, &c_steps, margin, enough, most, &out[0])
+    check_memory(done)
+    return out[0], variations[1 : 1 + done]

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from fkrfe import _kolmogorov
+from fkrfe._categories import numeric_noise, score_categories
 from fkrfe._data import Block, Codes, Floats, Indices, Response
 from fkrfe._input import Columns
+from fkrfe._simd import level_code
 from fkrfe._slices import NSlices, slice_response
-from fkrfe._steps import Steps, cdf_steps
-from fkrfe._threads import Threads
+from fkrfe._steps import LEFT_OUT, MARGIN, Steps, cdf_steps
+from fkrfe._threads import Threads, ranges
+
+_RARE = 2  # a class of at most this many rows is far from the others in most columns
 
 
 @dataclass(frozen=True)
@@ -32,12 +37,23 @@ def score_columns(
     columns: Columns, slices: Codes, weights: Floats | None, threads: Threads
 ) -> Floats:
     """Compute the fused Kolmogorov statistic of each column for the given slices."""
-    work = partial(_score_block, cdf_steps(slices, weights))
-    return np.maximum(columns.map_blocks(work, threads), 0)
+    scores = _marked_scores(columns, cdf_steps(slices, weights), threads)
+    return np.maximum(scores, 0, out=scores)
 
 
-def _score_block(steps: Steps, block: Block) -> Floats:
-    return _kolmogorov.fused_scores(block.values, steps)
+def screening_slices(response: Response, n_slices: NSlices) -> Codes:
+    """Slice the response so that no rare class saturates the scores.
+
+    Rare classes are left out if two others remain, and pooled if only one does.
+    """
+    slices = slice_response(response, n_slices)
+    if response.n_classes > 2:
+        is_rare = np.bincount(response.values) <= _RARE
+        n_common = np.count_nonzero(~is_rare)
+        if n_common:
+            label = LEFT_OUT if n_common > 1 else is_rare.argmax()
+            slices[is_rare[slices]] = label
+    return slices
 
 
 def screen(
@@ -48,10 +64,66 @@ def screen(
     rng: np.random.Generator,
     threads: Threads,
 ) -> Screen:
-    """Keep the `size` best columns."""
-    steps = cdf_steps(slice_response(response, n_slices), response.weights)
-    scores = columns.map_blocks(partial(_score_block, steps), threads)
-    if scores.max() < 0:
-        raise ValueError("No column of X varies, so there is nothing to select.")
-    best = np.lexsort((rng.random(len(scores)), -scores.round(12)))[:size]
-    return Screen(np.maximum(scores, 0), best, int((scores[best] >= 0).sum()))
+    """Keep the `size` columns that score best.
+
+    Equal scores go by the mean distance over pairs of slices, and then by lot.
+    """
+    steps = cdf_steps(screening_slices(response, n_slices), response.weights)
+    scores = _marked_scores(columns, steps, threads)
+    if scores.max() == _kolmogorov.CONSTANT:
+        raise ValueError(
+            "No column of X varies, so there is nothing to select. Check that X holds "
+            "the data, with a row for each sample."
+        )
+
+    last = max(len(scores) - size, 0)
+    finalists = np.flatnonzero(scores >= np.partition(scores, last)[last] - MARGIN)
+    places = _places(scores[finalists])
+    means = np.zeros(len(finalists))
+    if steps.n_slices.max() > 2:  # or else the mean is the score
+        tied = (np.bincount(places)[places] > 1) & (scores[finalists] > 0)
+        means[tied] = _mean_distances(columns, finalists[tied], scores, steps)
+    lots = rng.permutation(len(finalists))
+    best = finalists[np.lexsort((lots, _places(means), places))[:size]]
+
+    n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
+    return Screen(np.maximum(scores, 0, out=scores), best, n_varying)
+
+
+def _marked_scores(columns: Columns, steps: Steps, threads: Threads) -> Floats:
+    """Score each column, but mark those that do not vary with CONSTANT, below zero."""
+    noise = numeric_noise(steps, threads) if columns.levels else np.empty(0)
+    return columns.map_blocks(partial(_score_block, steps, noise), threads)
+
+
+def _score_block(steps: Steps, noise: Floats, block: Block) -> Floats:
+    if block.unordered:
+        return score_categories(block.values, steps, noise)
+    # The level is looked up here, since this may run on another machine.
+    if sparse.issparse(block.values):
+        return _kolmogorov.score_sparse(block.values, steps, level_code())
+    return _kolmogorov.score_dense(block.values, steps, level_code())
+
+
+def _places(scores: Floats) -> Indices:
+    """Number the distinct scores from the highest down, not counting rounding."""
+    order = np.argsort(-scores)
+    places = np.zeros(len(scores), np.intp)
+    places[order[1:]] = np.cumsum(np.diff(scores[order]) < -MARGIN)
+    return places
+
+
+def _mean_distances(
+    columns: Columns, indices: Indices, scores: Floats, steps: Steps
+) -> Floats:
+    """Measure the mean distances of some columns, reading a few at a time."""
+    means = np.empty(len(indices))
+    cost = columns.n_rows * max(int(steps.n_slices.sum()) // 16, 1)
+    for span in ranges(len(indices), max(2**19 // cost, 1)):
+        table = columns.take(indices[span])
+        means[span] = np.where(
+            table.n_levels > 0,
+            scores[indices[span]],  # a calibrated score has no pairs to look into
+            _kolmogorov.mean_distances(table.values, steps, level_code()),
+        )
+    return means

@@ -15,23 +15,27 @@
 #define AT_LEVEL(name) name##_avx512
 #define NATIVE_MIN(a, b) _mm512_min_epi32((__m512i)(a), (__m512i)(b))
 #define NATIVE_MAX(a, b) _mm512_max_epi32((__m512i)(a), (__m512i)(b))
+#define NATIVE_ANY(m) _mm512_test_epi32_mask((__m512i)(m), (__m512i)(m))
 #elif defined(FKRFE_AVX2)
 #include <immintrin.h>
 #define LANES 8
 #define AT_LEVEL(name) name##_avx2
 #define NATIVE_MIN(a, b) _mm256_min_epi32((__m256i)(a), (__m256i)(b))
 #define NATIVE_MAX(a, b) _mm256_max_epi32((__m256i)(a), (__m256i)(b))
+#define NATIVE_ANY(m) _mm256_movemask_epi8((__m256i)(m))
 #elif defined(FKRFE_NEON)
 #include <arm_neon.h>
 #define LANES 4
 #define AT_LEVEL(name) name##_neon
 #define NATIVE_MIN(a, b) vminq_s32((int32x4_t)(a), (int32x4_t)(b))
 #define NATIVE_MAX(a, b) vmaxq_s32((int32x4_t)(a), (int32x4_t)(b))
+#define NATIVE_ANY(m) vmaxvq_u32((uint32x4_t)(m))
 #else
 #define LANES 1
 #define AT_LEVEL(name) name##_scalar
 #define NATIVE_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define NATIVE_MAX(a, b) ((a) < (b) ? (b) : (a))
+#define NATIVE_ANY(m) (m)
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
@@ -61,5 +65,6 @@ typedef float vfloat;
 INLINE vint splat(int32_t x) { return (vint){0} + x; }
 INLINE vint lane_min(vint a, vint b) { return (vint)NATIVE_MIN(a, b); }
 INLINE vint lane_max(vint a, vint b) { return (vint)NATIVE_MAX(a, b); }
+INLINE int lane_any(vint mask) { return NATIVE_ANY(mask) != 0; }
 
 #endif

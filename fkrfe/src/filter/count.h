@@ -1,0 +1,91 @@
+/* Tiles whose columns have only a few values each, as genotypes do, are not sorted:
+ * it is enough to count the rows of each cell that are at most each value.
+ */
+#ifndef FKRFE_COUNT_H
+#define FKRFE_COUNT_H
+
+#include "walk.h"
+
+#define FEW 4 /* 0, 1, 2 and missing */
+
+/* Copy the tile to floats and list each lane's values, some perhaps more than once.
+ * Return 0 if a lane has too many, which for continuous data shows after five rows,
+ * or if a float cannot hold some value.
+ */
+static int find_few_values(const double *tile, int32_t n, vfloat *floats,
+                           vint values[FEW]) {
+    vint found[FEW];
+    vlong lost = {0};
+    UNROLLED for (int k = 0; k < FEW; k++)
+        found[k] = float_bits(CONVERT(*(const vdouble *)tile, vfloat) + 0.0f);
+    for (int32_t i = 0; i < n; i++) {
+        floats[i] = CONVERT(((const vdouble *)tile)[i], vfloat);
+        vdouble back = CONVERT(floats[i], vdouble);
+        lost |= *(const vlong *)&back ^ ((const vlong *)tile)[i];
+
+        vint x = float_bits(floats[i] + 0.0f), is_new = splat(-1); /* -0 + 0 is 0 */
+        UNROLLED for (int k = 0; k < FEW; k++) is_new &= MASK(x != found[k]);
+        if (!lane_any(is_new)) continue;
+        /* A place that repeats the first value is still free. */
+        UNROLLED for (int k = 1; k < FEW; k++) {
+            vint here = is_new & MASK(found[k] == found[0]);
+            found[k] ^= (found[k] ^ x) & here;
+            is_new &= ~here;
+        }
+        if (lane_any(is_new)) return 0;
+    }
+    for (int lane = 0; lane < LANES; lane++)
+        if (LANE(lost, lane)) return 0;
+    memcpy(values, found, sizeof found);
+    return 1;
+}
+
+/* Fill counts[n_cells][FEW], and return a mask of the lanes that vary. Nothing is at
+ * most NaN here, which is as good as everything: either way the CDFs are level.
+ */
+static vint count_rows(const Steps *steps, const vfloat *floats, const vint values[FEW],
+                       vint *counts) {
+    vfloat limits[FEW];
+    memcpy(limits, values, sizeof limits);
+    memset(counts, 0, sizeof *counts * FEW * steps->n_cells);
+    for (int32_t i = 0, n = steps->n_rows; i < n; i++) {
+        vint *cell = counts + FEW * steps->cells[i];
+        vfloat x = floats[i];
+        UNROLLED for (int k = 0; k < FEW; k++) cell[k] -= MASK(x <= limits[k]);
+    }
+    vint varies = {0};
+    for (int k = 1; k < FEW; k++) /* two NaNs can differ in their bits */
+        varies |= MASK(values[k] != values[0]) &
+                  (MASK(limits[k] == limits[k]) | MASK(limits[0] == limits[0]));
+    return varies;
+}
+
+/* Set the largest gap between two CDFs of slicing s, for each lane.
+ * `cdfs` is room for FEW * LANES numbers for each slice.
+ */
+static void counted_gaps(const Steps *steps, int32_t s, const vint *counts,
+                         int64_t *restrict cdfs, int64_t *restrict gaps) {
+    enum { WIDTH = FEW * LANES };
+    memset(cdfs, 0, sizeof *cdfs * WIDTH * steps->n_slices[s]);
+    for (int32_t cell = 0; cell < steps->n_cells; cell++) {
+        ptrdiff_t at = (ptrdiff_t)s * steps->n_cells + cell;
+        const uint32_t *count = (const uint32_t *)(counts + FEW * cell);
+        int64_t *cdf = cdfs + steps->labels[at] * WIDTH, height = steps->heights[at];
+        for (int k = 0; k < WIDTH; k++) cdf[k] += count[k] * height;
+    }
+    int64_t top[WIDTH], bottom[WIDTH];
+    for (int k = 0; k < WIDTH; k++) top[k] = bottom[k] = cdfs[k];
+    for (int32_t a = 1; a < steps->n_slices[s]; a++)
+        for (int k = 0; k < WIDTH; k++) {
+            int64_t cdf = cdfs[a * WIDTH + k];
+            top[k] = larger(top[k], cdf);
+            bottom[k] = cdf < bottom[k] ? cdf : bottom[k];
+        }
+    for (int lane = 0; lane < LANES; lane++) {
+        gaps[lane] = 0;
+        for (int k = lane; k < WIDTH; k += LANES)
+            gaps[lane] = larger(gaps[lane], top[k] - bottom[k]);
+    }
+}
+
+#endif

@@ -1,0 +1,86 @@
+/* The filter's kernels. They trust their arguments, and return 0, or -1 if memory ran
+ * out. See _steps.py for how CDFs are kept in whole numbers.
+ */
+#ifndef FKRFE_FILTER_H
+#define FKRFE_FILTER_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "levels.h"
+
+#define CONSTANT_SCORE (-1.0) /* marks a column that does not vary */
+
+/* A row of cell c raises, in slicing s, the CDF of slice labels[s][c] by heights[s][c].
+ * Every slice has rows, and their heights add up to exactly scales[s].
+ */
+typedef struct {
+    int32_t n_rows, n_cells, n_slicings;
+    const int32_t *cells;    /* [n_rows] */
+    const int32_t *labels;   /* [n_slicings][n_cells] */
+    const int64_t *heights;  /* [n_slicings][n_cells] */
+    const int64_t *scales;   /* [n_slicings] */
+    const int32_t *n_slices; /* [n_slicings] */
+} Steps;
+
+static inline int32_t most_slices(const Steps *steps) {
+    int32_t most = 0;
+    for (int32_t s = 0; s < steps->n_slicings; s++)
+        if (steps->n_slices[s] > most) most = steps->n_slices[s];
+    return most;
+}
+
+typedef enum { FLOAT64, FLOAT32, INT8, UINT8 } ValueType;
+
+typedef struct {
+    const char *data;
+    ValueType type;
+    ptrdiff_t n_columns, row_stride, column_stride; /* strides in bytes */
+} Dense;
+
+/* Column j holds values[starts[j]:stops[j]] in rows[starts[j]:stops[j]], all different,
+ * and zeros elsewhere. It is quickest if the columns come in order of length.
+ */
+typedef struct {
+    const double *values;
+    const int32_t *rows;
+    const int64_t *starts, *stops;
+    ptrdiff_t n_columns;
+} Sparse;
+
+/* Each kernel writes one number for each column: a sum over the slicings. */
+typedef struct {
+    /* Of the largest distance between the CDFs of two slices. */
+    int (*score_dense)(const Dense *, const Steps *, double *out);
+    int (*score_sparse)(const Sparse *, const Steps *, double *out);
+    /* Of the mean of that distance over the pairs of slices. */
+    int (*mean_distances)(const Dense *, const Steps *, double *out);
+} Kernels;
+
+extern const Kernels kernels_scalar, kernels_neon, kernels_avx2, kernels_avx512;
+
+static inline const Kernels *kernels_at(int level) {
+#if defined(__x86_64__)
+    if (level == LEVEL_AVX512) return &kernels_avx512;
+    if (level == LEVEL_AVX2) return &kernels_avx2;
+#elif defined(__aarch64__)
+    if (level == LEVEL_NEON) return &kernels_neon;
+#endif
+    return &kernels_scalar;
+}
+
+/* A column of unordered levels, as the cells of its rows, level after level. */
+typedef struct {
+    int32_t *cells;       /* [n_rows], shuffled in place */
+    const int32_t *sizes; /* [n_levels] */
+    int32_t n_levels;
+} Categories;
+
+/* Sum over the slicings the largest total variation between two slices. Write the sum
+ * to out[0], and then the sums for shuffled rows, until `enough` of these are at least
+ * out[0] - margin or `most` are done. Return how many were done, or -1.
+ */
+int32_t shuffled_variations(const Categories *column, const Steps *steps, double margin,
+                            int32_t enough, int32_t most, double *out);
+
+#endif

@@ -1,0 +1,125 @@
+/* The exact order of each column of a tile.
+ *
+ * The sort works on 32-bit keys: the row in the low bits, and above it a coarse image
+ * of the value that never falls as the value rises. Neighbours with the same image are
+ * then compared at full precision. So how good the image is affects only the time.
+ */
+#ifndef FKRFE_ORDER_H
+#define FKRFE_ORDER_H
+
+#include <float.h>
+
+#include "lane_sort.h"
+#include "tile.h"
+
+/* An entry of an order is a row, with this bit if the next entry has the same value. */
+#define TIED INT32_MIN
+#define UNTIED(entry) ((entry) & INT32_MAX)
+
+INLINE double lesser(double a, double b) { return a < b ? a : b; }
+INLINE double greater(double a, double b) { return a > b ? a : b; }
+
+INLINE double median(double a, double b, double c) {
+    return greater(lesser(a, b), lesser(greater(a, b), c));
+}
+
+INLINE double rough_median(const double x[9]) {
+    return median(median(x[0], x[3], x[6]), median(x[1], x[4], x[7]),
+                  median(x[2], x[5], x[8]));
+}
+
+/* Guess from nine rows a finite centre of each column, and a finite 1 / spread > 0. */
+static void guess_scales(const double *restrict tile, int32_t n, double *restrict centres,
+                         double *restrict factors) {
+    for (int lane = 0; lane < LANES; lane++) {
+        double sample[9], last = 0, widest = 0;
+        UNROLLED for (int k = 0; k < 9; k++) {
+            double x = tile[(2 * k + 1) * n / 18 * LANES + lane];
+            sample[k] = last = fabs(x) <= DBL_MAX ? x : last;
+        }
+        centres[lane] = rough_median(sample);
+        UNROLLED for (int k = 0; k < 9; k++) {
+            sample[k] = fabs(sample[k] - centres[lane]);
+            widest = greater(widest, sample[k]);
+        }
+        double spread = rough_median(sample);
+        spread = spread > 0 ? spread : widest > 0 ? widest : 1;
+        factors[lane] = 1 / greater(lesser(spread, 1e300), 1e-300);
+    }
+}
+
+/* The image of a standardised value u is about u / (1 + |u|), which spreads light and
+ * heavy tails alike over the integers. It is computed by steps that each keep the
+ * order when they round. NaN has an image of its own, above that of infinity.
+ */
+static void make_keys(const double *tile, int32_t n, int32_t row_mask, vint *keys) {
+    const float reach = 0x1p31f - 0x1p24f;
+    const int32_t infinity = 0x7f800000;
+    double centres[LANES], factors[LANES];
+    guess_scales(tile, n, centres, factors);
+    vdouble centre = *(const vdouble *)centres, factor = *(const vdouble *)factors;
+    for (int32_t i = 0; i < n; i++) {
+        vdouble x = ((const vdouble *)tile)[i];
+        vint u = float_bits(CONVERT((x - centre) * factor, vfloat));
+        vint size = u & INT32_MAX, sign = u >> 31, is_nan = MASK(size > infinity);
+        vfloat rest = reach / (1 + bits_float(lane_min(size, splat(infinity))));
+        vint image = (CONVERT(reach - rest, vint) ^ sign) - sign;
+        image = lane_max(image, is_nan ^ INT32_MIN);
+        keys[i] = (image & ~row_mask) | i;
+    }
+}
+
+/* Put in order the run of entries with one image around place `at`, by Shell's sort,
+ * and leave only the true ties marked. `order` and `column` start at the same lane.
+ */
+static void settle_run(int32_t *order, const double *column, int32_t at) {
+    while (at > 0 && order[(at - 1) * LANES] < 0) at--;
+    int32_t *run = order + at * LANES, n = 0;
+    for (; run[n * LANES] < 0; n++) run[n * LANES] = UNTIED(run[n * LANES]);
+    n++;
+    for (int32_t gap = n; gap > 1;) {
+        gap = gap < 12 ? 1 : gap / 3 | 1;
+        for (int32_t i = gap; i < n; i++) {
+            int32_t row = run[i * LANES], j = i;
+            for (; j >= gap; j -= gap) {
+                int32_t before = run[(j - gap) * LANES];
+                if (column[before * LANES] <= column[row * LANES]) break;
+                run[j * LANES] = before;
+            }
+            run[j * LANES] = row;
+        }
+    }
+    for (int32_t i = 0; i + 1 < n; i++)
+        if (column[run[i * LANES] * LANES] == column[run[(i + 1) * LANES] * LANES])
+            run[i * LANES] |= TIED;
+}
+
+/* Fill order[0:n], for n > 0. NaN comes last, by row. `doubts` is room for n places. */
+static void order_tile(const double *tile, int32_t n, vint *order, int32_t *doubts) {
+    int32_t row_mask = n > 1 ? 2 * lower_half(n) - 1 : 0, n_doubts = 0;
+    make_keys(tile, n, row_mask, order);
+    lane_sort(order, n);
+
+    for (int32_t i = 0; i + 1 < n; i++) {
+        vint same = MASK(((order[i] ^ order[i + 1]) & ~row_mask) == 0);
+        order[i] = (order[i] & row_mask) | (same & TIED);
+        doubts[n_doubts] = i;
+        n_doubts += lane_any(same);
+    }
+    order[n - 1] &= row_mask;
+
+    /* True ties pass this check without a branch that is hard to predict. */
+    int32_t *entries = (int32_t *)order;
+    for (int32_t k = 0; k < n_doubts; k++) {
+        int32_t i = doubts[k];
+        for (int lane = 0; lane < LANES; lane++) {
+            int32_t entry = entries[i * LANES + lane];
+            double a = tile[UNTIED(entry) * LANES + lane];
+            double b = tile[UNTIED(entries[(i + 1) * LANES + lane]) * LANES + lane];
+            if (entry & -islessgreater(a, b) & TIED)
+                settle_run(entries + lane, tile + lane, i);
+        }
+    }
+}
+
+#endif
