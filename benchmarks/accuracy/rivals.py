@@ -1,0 +1,216 @@
+"""The methods that FK-RFE is measured against.
+
+Each is `method(X, y, task, seed) -> Selection`. Those that need a forest use ours,
+so that they differ from FK-RFE only in how they select.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import sklearn
+from packaging.version import Version
+from scipy import stats
+from sklearn.feature_selection import f_classif, f_regression
+from sklearn.linear_model import (
+    LassoCV,
+    LinearRegression,
+    LogisticRegression,
+    lasso_path,
+)
+from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.preprocessing import StandardScaler
+
+import fkrfe
+
+N_WRAPPER_TREES = 100  # RFE and FRS grow up to 200 forests on nearly all columns.
+
+
+class Selection(NamedTuple):
+    """Column indices, and the method's own predictor from all columns, if any."""
+
+    columns: np.ndarray
+    predict: Callable | None = None
+
+
+def forest(task, seed, **settings):
+    kind = fkrfe.ForestRegressor if task == "regression" else fkrfe.ForestClassifier
+    return kind(random_state=seed, **settings)
+
+
+def ranks(values):
+    """Standardise the ranks in each column. A missing value takes the middle."""
+    ranked = stats.rankdata(values, axis=0, nan_policy="omit")
+    return np.nan_to_num(stats.zscore(ranked, nan_policy="omit"))
+
+
+def ranked_response(y, task):
+    return ranks(y) if task == "regression" else y
+
+
+def least_loss(subsets, X, y, model):
+    """Pick the subset on which the forest `model` has the least out-of-bag loss."""
+    return min(subsets, key=lambda columns: model.fit(X[:, columns], y).oob_error_)
+
+
+def rfe(X, y, task, seed):
+    """The wrapper alone, from all columns. Above 100, it drops a tenth a step."""
+    model = forest(task, np.random.RandomState(seed), n_estimators=N_WRAPPER_TREES)
+    columns, path = np.arange(X.shape[1]), []
+    while size := len(columns):
+        model.fit(X[:, columns], y)
+        path.append((model.oob_error_, size, columns))
+        n_kept = max(100, int(0.9 * size)) if size > 100 else size - 1
+        columns = columns[np.argsort(-model.feature_importances_)[:n_kept]]
+    return Selection(min(path)[2])
+
+
+def frs(X, y, task, seed):
+    """Forward recursive selection, reconstructed from its description.
+
+    Up to n times, a forest on the columns that are left gives up its most important.
+    """
+    model = forest(task, np.random.RandomState(seed), n_estimators=N_WRAPPER_TREES)
+    left, chosen = list(range(X.shape[1])), []
+    for _ in range(min(X.shape)):
+        chosen.append(left.pop(model.fit(X[:, left], y).feature_importances_.argmax()))
+    subsets = [np.array(chosen[: size + 1]) for size in range(len(chosen))]
+    return Selection(least_loss(subsets, X, y, model))
+
+
+def fbed(X, y, task, seed):
+    """Forward-backward selection with early dropping: one run, at level 0.05."""
+    threshold = stats.chi2(1).isf(0.05)
+    candidates, chosen = np.arange(X.shape[1]), []
+    while len(candidates) and len(chosen) < len(y) - 2:
+        ratios = likelihood_ratios(X[:, candidates], y, given=X[:, chosen])
+        significant = candidates[np.argsort(-ratios)[: (ratios > threshold).sum()]]
+        chosen.extend(significant[:1])
+        candidates = significant[1:]
+    while chosen:
+        ratios = [
+            likelihood_ratios(X[:, [j]], y, given=X[:, np.setdiff1d(chosen, j)])[0]
+            for j in chosen
+        ]
+        if min(ratios) > threshold:
+            break
+        del chosen[np.argmin(ratios)]
+    return Selection(
+        np.array(chosen, int),
+        lambda new: LinearRegression().fit(X[:, chosen], y).predict(new[:, chosen]),
+    )
+
+
+def likelihood_ratios(X, y, given):
+    """Test each column of X as one more term of a Gaussian linear model."""
+    basis = np.linalg.qr(np.column_stack([np.ones(len(y)), given]))[0]
+    X, y = X - basis @ (basis.T @ X), y - basis @ (basis.T @ y)
+    explained = (y @ X) ** 2 / ((X**2).sum(axis=0) * (y @ y))
+    return -len(y) * np.log1p(-explained.clip(max=1 - 1e-16))
+
+
+def lasso(X, y, task, seed):
+    """The Lasso or L1 logistic regression, at the least cross-validated loss."""
+    scale = StandardScaler().fit(X).transform
+    if task == "regression":
+        model = lasso_cv(scale(X), y, seed)
+        weights = [model.coef_]
+    else:
+        model = logistic_cv(scale(X), y, seed)
+        weights = [one_class.coef_[0] for one_class in model.estimators_]
+    used = np.flatnonzero(np.any(weights, axis=0))
+    return Selection(used, lambda new: model.predict(scale(new)))
+
+
+def penalties(X, y, lowest):
+    """Step down from the least penalty that selects nothing. X is standardised."""
+    return abs((y - y.mean()) @ X).max() / len(y) * np.geomspace(1, lowest, 30)
+
+
+def lasso_cv(X, y, seed):
+    folds = KFold(5, shuffle=True, random_state=seed)
+    grid = penalties(X, y, lowest=0.01)  # glmnet's range for wide data
+    return LassoCV(alphas=grid, cv=folds, tol=1e-3).fit(X, y)
+
+
+def logistic_cv(X, y, seed):
+    has_penalty = Version(sklearn.__version__) < Version("1.8")
+    l1 = {"penalty": "l1"} if has_penalty else {"l1_ratio": 1}
+    model = LogisticRegression(
+        solver="liblinear", class_weight="balanced", random_state=seed, **l1
+    )
+    search = GridSearchCV(
+        OneVsRestClassifier(model),
+        {"estimator__C": [0.1, 0.3, 1, 10, 100]},
+        scoring="neg_log_loss",
+        cv=StratifiedKFold(3, shuffle=True, random_state=seed),
+    )
+    return search.fit(X, y).best_estimator_
+
+
+def rank_lasso(X, y, task, seed):
+    """The Lasso's path on ranks, cut by the extended BIC of a least-squares refit."""
+    X, y, (n, p) = ranks(X), ranks(y), X.shape
+
+    def extended_bic(columns):
+        residuals = y - X[:, columns] @ np.linalg.lstsq(X[:, columns], y, None)[0]
+        return n * np.log(residuals @ residuals) + len(columns) * np.log(n * p**2)
+
+    path = lasso_path(X, y, alphas=penalties(X, y, lowest=0.1))[1]
+    subsets = [np.flatnonzero(weights) for weights in path.T]
+    return Selection(min((s for s in subsets if len(s) <= n / 4), key=extended_bic))
+
+
+def best_subset(X, y, task, seed):
+    """abess on ranks, with its default size rule."""
+    import abess
+
+    if task == "regression":
+        model = abess.LinearRegression()
+    elif len(np.unique(y)) == 2:
+        model = abess.LogisticRegression()
+    else:
+        model = abess.MultinomialRegression()
+    model.fit(ranks(X), ranked_response(y, task))
+    return Selection(np.flatnonzero(model.coef_.reshape(X.shape[1], -1).any(axis=1)))
+
+
+def by_f_test(X, y, task):
+    """Order the columns as SelectKBest does, best first."""
+    test = f_regression if task == "regression" else f_classif
+    return np.argsort(-test(X, y)[0])
+
+
+def best_20(X, y, task, seed):
+    return Selection(by_f_test(X, y, task)[:20])
+
+
+def best_k(X, y, task, seed):
+    """SelectKBest on ranks, with k chosen by a forest's out-of-bag loss."""
+    y = ranked_response(y, task)
+    order = by_f_test(ranks(X), y, task)
+    subsets = [order[:k] for k in (1, 2, 3, 4, 5, 7, 10, 15, 20, 30)]
+    return Selection(least_loss(subsets, X, y, forest(task, seed, n_estimators=200)))
+
+
+def all_columns(X, y, task, seed):
+    return Selection(np.arange(X.shape[1]))
+
+
+def boruta(X, y, task, seed):
+    """BorutaPy on ranks, with the forest and the importance of R's Boruta."""
+    from boruta import BorutaPy
+
+    model = forest(task, seed, max_features="sqrt")
+    selector = BorutaPy(model, n_estimators=500, random_state=seed)
+    return Selection(np.flatnonzero(selector.fit(X, ranked_response(y, task)).support_))
+
+
+def stability(X, y, task, seed):
+    """Integrated path stability selection on ranks, for half a false pick."""
+    from ipss import ipss
+
+    np.random.seed(seed)  # noqa: NPY002 (ipss takes no seed)
+    found = ipss(ranks(X), ranked_response(y, task), selector="l1", target_fp=0.5)
+    return Selection(np.array(found["selected_features"], int))

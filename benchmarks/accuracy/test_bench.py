@@ -1,0 +1,54 @@
+"""The bench measures, resumes and reports as it says."""
+
+import shutil
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from accuracy.__main__ import run_missing
+from accuracy.designs import DESIGNS
+from accuracy.report import write_report
+from accuracy.results import Results, Run
+from accuracy.studies import recovery
+from pages import DOCS
+
+
+@pytest.fixture
+def results(tmp_path):
+    with closing(Results(tmp_path)) as results:
+        yield results
+
+
+def test_recovery():
+    found = recovery(np.array([0, 5, 6]), np.arange(10) < 2)
+    expected = {"size": 3, "tpr": 0.5, "tnr": 0.75, "f1": 0.4, "exact": False}
+    assert found == expected | {"balanced_accuracy": 0.625}
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_designs_are_seeded_and_shuffled(name):
+    design = DESIGNS[name]
+    X, y, support = design(0)
+    assert X.shape == (len(y), len(support)) == (design.n, design.p)
+    assert support.sum() == design.n_relevant
+    np.testing.assert_equal(design(0), (X, y, support))
+    assert (design(1)[2] != support).any()
+
+
+def test_only_missing_runs_are_made(results):
+    done, new = (Run("examples", "4/100", "fbed", seed) for seed in (0, 1))
+    results.add(done, {"size": -1})
+    run_missing([done, new], results)
+    assert (results.frame().sort_values("seed")["size"] < 0).tolist() == [True, False]
+    results.forget([done[:3]])
+    assert results.frame().empty
+
+
+def test_the_report_replaces_the_tables(results, tmp_path):
+    run_missing([Run("examples", "1/2000", "fbed", seed) for seed in (0, 1)], results)
+    shutil.copy(DOCS / "accuracy.md", tmp_path)
+    write_report(results.frame(), tmp_path)
+    page = (tmp_path / "accuracy.md").read_text(encoding="utf-8")
+    assert page.count("| 2000 | FBED |") == page.count("| 2000 | FBED | 2 |") == 1
+    assert "0.591 (11.4)" in page

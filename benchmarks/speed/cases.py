@@ -1,0 +1,142 @@
+"""What is timed. Each list varies one axis at a time from a base case."""
+
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from fkrfe._simd import AVAILABLE
+
+N_TRUE = 5  # y follows the first five columns.
+
+
+@dataclass(frozen=True)
+class Case:
+    n: int
+    p: int
+    task: str = "regression"  # or "classification", with three classes
+    values: str = "continuous"  # or "genotypes" (0, 1, 2), or "sparse" (CSC, 2%)
+    dtype: str = "float64"
+    order: str = "C"
+    trees: int = 500
+    slices: tuple[int, ...] | None = None
+    threads: int = 1
+    simd: str = ""  # the widest
+
+    def __str__(self):
+        changed = [
+            f"{field.name}={getattr(self, field.name)}"
+            for field in fields(self)[2:]
+            if getattr(self, field.name) != field.default
+        ]
+        return ", ".join([f"{self.n} x {self.p}", *changed])
+
+    def tiny(self):
+        """Shrink the case, for warming up and for the quick mode."""
+        return replace(self, n=50, p=min(self.p, 60), trees=5)
+
+    @property
+    def candidates(self):
+        return max(1, self.p // 3 if self.task == "regression" else int(self.p**0.5))
+
+    @property
+    def min_split(self):
+        return 6 if self.task == "regression" else 2
+
+    @property
+    def has_peers(self):
+        return self.threads == 1 and not self.simd
+
+    def data(self):
+        return draw(self.n, self.p, self.task, self.values, self.dtype, self.order)
+
+    def dense_data(self):
+        X, y = self.data()
+        return X.toarray() if sparse.issparse(X) else X, y
+
+
+@lru_cache(2)  # A case and its tiny form.
+def draw(n, p, task, values, dtype, order):
+    rng = np.random.default_rng(0)
+    if values == "sparse":
+        X = sparse.csc_array(sparse.random(n, p, 0.02, "csc", dtype, rng))
+    elif values == "genotypes":
+        X = rng.integers(3, size=(n, p), dtype=np.int8).astype(dtype, order)
+    else:
+        X = np.asarray(rng.standard_normal((n, p), dtype), order=order)
+    y = rng.normal(X[:, :N_TRUE].sum(axis=1))
+    if task == "classification":
+        y = np.digitize(y, np.quantile(y, [1 / 3, 2 / 3]))
+    return X, y
+
+
+def rounds(tool, is_large):
+    if not is_large:
+        return 5
+    return 3 if tool == "fkrfe" else 1
+
+
+def forms(base):
+    """Vary what the data looks like."""
+    return [
+        replace(base, dtype="float32"),
+        replace(base, order="F"),
+        replace(base, values="genotypes"),
+        replace(base, values="sparse"),
+    ]
+
+
+def classes(base):
+    return replace(base, task="classification")
+
+
+def machines(base):
+    """Vary the threads and the SIMD level."""
+    levels = [replace(base, simd=level) for level in AVAILABLE]
+    return [replace(base, threads=2), *levels]
+
+
+FILTER_BY_WIDTH = [Case(100, 10**power) for power in range(2, 7)]
+FILTER_BY_HEIGHT = [Case(n, 10_000, slices=(3, 4)) for n in (50, 200, 1000, 10_000)]
+FILTER_TARGETS = [Case(n, 100_000) for n in (100, 200, 1000)]
+FILTER = [
+    *FILTER_BY_WIDTH,
+    classes(FILTER_TARGETS[0]),
+    *forms(FILTER_TARGETS[0]),
+    *FILTER_BY_HEIGHT,
+    *FILTER_TARGETS[1:],
+    *machines(FILTER_TARGETS[2]),
+]
+
+FOREST_TARGETS = [Case(100, 22), Case(200, 38), Case(1000, 145)]
+TALL_FOREST = Case(10_000, 100, trees=100)
+FOREST_BY_HEIGHT = [Case(50, 13), *FOREST_TARGETS, TALL_FOREST]
+FOREST = [
+    *FOREST_BY_HEIGHT,
+    *map(classes, FOREST_BY_HEIGHT),
+    Case(100, 2000, trees=100),
+    *forms(FOREST_TARGETS[1]),
+    *machines(FOREST_TARGETS[2]),
+]
+
+IMPORTANCE = [Case(200, 38), classes(Case(200, 38)), Case(1000, 145, trees=100)]
+
+PAPER_FIT = Case(100, 2000)
+WIDE_FIT = Case(100, 1_000_000, dtype="float32")
+TALL_FIT = Case(5000, 20_000)
+FIT = [
+    Case(100, 100),
+    PAPER_FIT,
+    classes(PAPER_FIT),
+    *forms(PAPER_FIT),
+    *machines(PAPER_FIT),
+    Case(100, 100_000),
+    WIDE_FIT,
+    Case(50, 2000),
+    Case(1000, 2000),
+    TALL_FIT,
+]
+
+# A tenth of the ranger forest that TALL_FIT must beat; the whole one takes minutes.
+TALL_YARDSTICK = Case(5000, 588, trees=50)

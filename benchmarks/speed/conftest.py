@@ -1,0 +1,66 @@
+"""How every case is timed, and the quick mode."""
+
+from importlib.metadata import distributions
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+import fkrfe
+from speed import ranger as r
+from speed.memory import extra_peak
+
+PACKAGES = {"fkrfe", "numpy", "scikit-learn", "scikit-learn-intelex", "ydf", "boruta"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run tiny cases, once each")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_benchmark_update_machine_info(machine_info):
+    versions = {found.name.lower(): found.version for found in distributions()}
+    machine_info["versions"] = {name: versions[name] for name in PACKAGES & {*versions}}
+    machine_info["simd"] = fkrfe.simd_level()
+
+
+@pytest.fixture
+def measure(benchmark, monkeypatch, pytestconfig):
+    """Time `prepare(case)()`, and return what it returns.
+
+    A tiny form of the case runs first, so that no tool pays for its start-up.
+    """
+
+    def measure(work, tool, case, prepare, rounds):
+        benchmark.group = f"{work}: {case}"
+        benchmark.extra_info.update(work=work, tool=tool, case=str(case))
+        if case.simd:
+            monkeypatch.setenv("FKRFE_SIMD", case.simd)
+        if pytestconfig.option.quick:
+            return benchmark.pedantic(prepare(case.tiny()))
+        prepare(case.tiny())()
+        run = prepare(case)
+        with extra_peak(benchmark.extra_info):
+            return benchmark.pedantic(run, rounds=rounds)
+
+    return measure
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def r_process():
+    if not r.is_installed():
+        pytest.skip("R's ranger is not installed")
+    with r.start() as process:
+        yield process
+
+
+@pytest.fixture
+def ranger(r_process, benchmark):
+    ranger = r.Ranger(r_process)
+    benchmark.extra_info["versions"] = {"ranger": ranger.version()}
+    return ranger

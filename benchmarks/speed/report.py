@@ -1,0 +1,251 @@
+"""Turn the suite's JSON files into the tables and the plot of docs/performance.md."""
+
+import json
+from dataclasses import replace
+from math import isnan, nan
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pages import DOCS, rewrite, table
+from speed import cases
+
+RESULTS = Path(__file__).parents[1] / "results" / "speed"
+FOREST_PEERS = ("YDF", "scikit-learn", "oneDAL")
+TOOLS = {
+    "filter": ("fkrfe", "argsort", "F test", "mutual information"),
+    "forest": ("fkrfe", "ranger", *FOREST_PEERS),
+    "importance": ("fkrfe", "scikit-learn"),
+}
+CASES = {"filter": cases.FILTER, "forest": cases.FOREST, "importance": cases.IMPORTANCE}
+
+
+class Timings:
+    """The parts of a run, merged: a later file overrides an earlier one."""
+
+    def __init__(self, folder):
+        self.notes, self.machine = {}, None
+        for path in sorted(folder.glob("*.json")):
+            if not path.stat().st_size:  # pytest leaves it empty if nothing ran.
+                continue
+            part = json.loads(path.read_text())
+            self.machine = part["machine_info"]
+            for timing in part["benchmarks"]:
+                notes = timing["extra_info"] | {"seconds": timing["stats"]["median"]}
+                self.notes[notes["work"], notes["case"], notes["tool"]] = notes
+        if self.machine is None:
+            raise FileNotFoundError(f"{folder} holds no timings: run python -m speed.")
+
+    def __call__(self, work, case, tool="fkrfe", note="seconds"):
+        """Look up one figure. It is NaN if it was not measured."""
+        return self.notes.get((work, str(case), tool), {}).get(note, nan)
+
+    def lead(self, work, case, *peers):
+        """Return the fastest peer's time over ours."""
+        times = [self(work, case, peer) for peer in peers]
+        return np.fmin.reduce(times) / self(work, case)
+
+
+def number(value):
+    if isnan(value):
+        return ""
+    return np.format_float_positional(value, 3, fractional=False, trim="-")
+
+
+def speed_targets(t):
+    """Yield `work, against, times as fast, must, aim`."""
+    for base in (*cases.FOREST_TARGETS, cases.TALL_FOREST):
+        floors = (3, 10) if base == cases.TALL_FOREST else (6, 20)
+        for case in base, cases.classes(base):
+            yield f"Forest, {case}", "ranger", t.lead("forest", case, "ranger"), *floors
+    leads = [t.lead("forest", case, *FOREST_PEERS) for case in cases.FOREST]
+    yield "Forest, worst case", "fastest other peer", np.fmin.reduce(leads), 1, 4
+    for case in cases.FILTER_TARGETS:
+        yield f"Filter, {case}", "`argsort`", t.lead("filter", case, "argsort"), 4, 10
+    case = cases.FILTER_TARGETS[0]
+    yield (
+        f"Filter, {case}",
+        "`f_regression`",
+        t.lead("filter", case, "F test"),
+        2 / 3,
+        1,
+    )
+    case = cases.PAPER_FIT
+    lead = t("fit", case, "ranger's forests alone") / t("fit", case, "fkrfe, paper")
+    yield f"`FKRFE.paper()`, {case}", "its 22 forests in ranger", lead, 6, 20
+    for work, case in (
+        ("filter", cases.FILTER_TARGETS[2]),
+        ("forest", cases.FOREST_TARGETS[2]),
+    ):
+        gain = t(work, case) / t(work, replace(case, threads=2))
+        yield f"{work.title()}, {case}, 2 threads", "1 thread", gain, 1.6, 1.9
+
+
+def speed_table(t):
+    def verdict(lead, must, aim):
+        if isnan(lead):
+            return "not measured"
+        return (
+            "aim met" if lead >= aim else "must met" if lead >= must else "**missed**"
+        )
+
+    return table(
+        [
+            {"Work": work, "Against": against}
+            | dict(
+                zip(("Times as fast", "Must", "Aim"), map(number, figures), strict=True)
+            )
+            | {"Verdict": verdict(*figures)}
+            for work, against, *figures in speed_targets(t)
+        ]
+    )
+
+
+def growth_targets(t):
+    """Yield `what, figure, limit`."""
+    by_width = [t("filter", case) for case in cases.FILTER_BY_WIDTH]
+    worst = np.fmax.reduce(np.divide(by_width[1:], by_width[:-1]))
+    yield "Filter: cost of ten times the columns, worst step", worst, 12
+    short, tall = (t("filter", case) for case in cases.FILTER_BY_HEIGHT[-2:])
+    yield "Filter: cost of 10,000 rows over 1,000", tall / short, 25
+    yardstick = cases.TALL_YARDSTICK
+    forest = t("forest", yardstick, "ranger") * 500 / yardstick.trees
+    what = f"`FKRFE()`, {cases.TALL_FIT}: time over one ranger forest on 588 columns"
+    yield what, t("fit", cases.TALL_FIT) / forest, 1
+    case = cases.WIDE_FIT
+    share = t("fit", case, note="peak_bytes") / (4 * case.n * case.p)
+    yield f"`FKRFE()`, {case}: extra peak memory over the size of X", share, 0.25
+    for tool, call in ("fkrfe", "`FKRFE()`"), ("fkrfe, paper", "`FKRFE.paper()`"):
+        share = t("overhead", cases.PAPER_FIT, tool, "overhead")
+        yield (
+            f"{call}, {cases.PAPER_FIT}: share of time outside the kernels",
+            share,
+            0.1,
+        )
+
+
+def growth_table(t):
+    def verdict(figure, limit):
+        return (
+            "not measured"
+            if isnan(figure)
+            else "met"
+            if figure <= limit
+            else "**missed**"
+        )
+
+    return table(
+        [
+            {"What": what, "Measured": number(figure), "At most": limit}
+            | {"Verdict": verdict(figure, limit)}
+            for what, figure, limit in growth_targets(t)
+        ]
+    )
+
+
+def megabytes(t, *key):
+    peak = t(*key, note="peak_bytes")
+    return "" if isnan(peak) else f"{peak / 1e6:.1f}"
+
+
+def work_table(t, work):
+    return table(
+        [
+            {"Case": case}
+            | {tool: number(t(work, case, tool)) for tool in TOOLS[work]}
+            | {"Our peak, MB": megabytes(t, work, case, "fkrfe")}
+            for case in CASES[work]
+        ]
+    )
+
+
+def fit_table(t):
+    return table(
+        [
+            {
+                "Case": case,
+                "Tool": tool,
+                "Seconds": number(notes["seconds"]),
+                "Peak, MB": "" if "ranger" in tool else megabytes(t, work, case, tool),
+                "Selected": notes.get("n_selected", ""),
+                f"True, of {cases.N_TRUE}": notes.get("n_true", ""),
+            }
+            for (work, case, tool), notes in t.notes.items()
+            if work == "fit"
+        ]
+    )
+
+
+def losses_table(t):
+    rows = [
+        {
+            "Work": work,
+            "Case": case,
+            "Faster tool": tool,
+            "By a factor of": number(1 / lead),
+        }
+        for work in TOOLS
+        for case in CASES[work]
+        for tool in TOOLS[work]
+        if (lead := t.lead(work, case, tool)) < 1
+    ]
+    return table(rows) if rows else "No peer was faster in any case that was measured."
+
+
+def describe_machine(t):
+    machine, cpu = t.machine, t.machine["cpu"]
+    versions = {"Python": machine["python_version"]} | machine["versions"]
+    for notes in t.notes.values():
+        versions |= notes.get("versions", {})
+    return (
+        f"{cpu.get('brand_raw', machine['machine'])}, {cpu['count']} cores, "
+        f"SIMD level `{machine['simd']}`, {machine['system']}. "
+        f"{', '.join(f'{name} {versions[name]}' for name in sorted(versions))}."
+    )
+
+
+def plot(t):
+    panels = [
+        ("filter", cases.FILTER_BY_WIDTH, "p", "Filter, 100 rows"),
+        ("filter", cases.FILTER_BY_HEIGHT, "n", "Filter, 10,000 columns"),
+        (
+            "forest",
+            cases.FOREST_BY_HEIGHT,
+            "n",
+            "Forest of 500 trees, 13 to 145 columns",
+        ),
+    ]
+    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    for axes, (work, shown, axis, title) in zip(
+        figure.subplots(1, 3), panels, strict=True
+    ):
+        axes.set_prop_cycle(color=["C0", "C1", "C2", "C4"])
+        sizes = [getattr(case, axis) for case in shown]
+        for tool in TOOLS[work]:
+            seconds = [t(work, case, tool) * 500 / case.trees for case in shown]
+            if not np.isnan(seconds).all():
+                style = {"color": "C3", "linewidth": 2.5} if tool == "fkrfe" else {}
+                axes.loglog(sizes, seconds, "o-", label=tool, markersize=4, **style)
+        xlabel = "Rows" if axis == "n" else "Columns"
+        axes.set(title=title, xlabel=xlabel, ylabel="Seconds, one thread")
+        if axes.lines:
+            axes.legend(frameon=False)
+    return figure
+
+
+def write_report(folder=RESULTS, docs=DOCS):
+    t = Timings(folder)
+    sections = {
+        "machine": describe_machine(t),
+        "speed": speed_table(t),
+        "growth": growth_table(t),
+        "losses": losses_table(t),
+        "fit": fit_table(t),
+    } | {work: work_table(t, work) for work in TOOLS}
+    rewrite(docs / "performance.md", sections)
+    plot(t).savefig(docs / "performance.png", dpi=100)
+
+
+if __name__ == "__main__":
+    write_report()
