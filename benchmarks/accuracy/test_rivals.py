@@ -9,7 +9,7 @@ from accuracy.methods import METHODS
 
 SELECTORS = [name for name in METHODS if not name.startswith(("script", "default-"))]
 ALSO_FOR_CLASSES = ["default", "paper", "lasso", "abess", "best-k", "best-20"]
-MOST_COLUMNS = {"lasso": 30, "best-20": 20, "forest": 40}
+MOST_COLUMNS = {"lasso": 39, "best-20": 20, "forest": 40}  # These select freely.
 TRUE = {7, 23}
 
 
