@@ -158,6 +158,7 @@ def test_a_column_that_changes_type_is_an_error_only_if_it_is_used():
         (["n.d."] * 5 + ["0.1", "0.2"], "n.d."),
         (["0"] * 5 + ["?", "trace"], "?"),
         (["1 234", "5%", "$3", "\N{MINUS SIGN}2"], "1 234"),
+        (["5.2 mg/l", "4.0 mg/l"], "5.2 mg/l"),
         (["1", "2", "1", "2"], "1"),
     ],
 )
@@ -175,6 +176,24 @@ def test_text_that_is_mostly_numbers_is_refused(values, shown):
 )
 def test_labels_may_hold_digits(values):
     assert read_columns(pd.DataFrame({"a": values})).levels == {0: values}
+
+
+@pytest.mark.parametrize(
+    "other",
+    ["são paulo", "São Paulo ", "São Paulo.", "São\xa0Paulo", "Sa\u0303o Paulo"],
+)
+def test_two_spellings_of_a_label_give_one_warning(other):
+    X = pd.DataFrame({"site": ["São Paulo", other] * 3})
+    X["home"] = X["site"]
+    with pytest.warns(UserWarning, match="'site' holds both") as caught:
+        assert read_columns(X).levels[0] == ["São Paulo", other]
+    assert len(caught) == 1
+    with pytest.warns(UserWarning, match="y holds both"):
+        read_training(X.astype("category"), X["site"], task="auto")
+
+
+def test_genotypes_may_differ_only_in_case():
+    assert len(read_columns([["AA"], ["Aa"], ["aa"]]).levels[0]) == 3
 
 
 @pytest.mark.parametrize(

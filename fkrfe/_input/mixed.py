@@ -13,7 +13,7 @@ from fkrfe._data import MAX_LEVELS, Block, Codes, Indices
 from fkrfe._input.columns import Columns, Work, cut_columns
 from fkrfe._input.labels import PLAIN_TYPES, distinct, is_number, plain
 from fkrfe._input.numeric import for_kernels
-from fkrfe._input.text import check_text, check_types
+from fkrfe._input.text import check_text, check_types, warn_of_spellings
 from fkrfe._threads import Threads
 
 _NOT_NUMERIC = 0
@@ -109,6 +109,7 @@ class MixedColumns(Columns):
         return Column(values, categorical, order)
 
     def _find_levels(self) -> None:
+        warned = False
         for index in np.flatnonzero(self._dtype_codes == _NOT_NUMERIC).tolist():
             labels, categorical, order = self._plain_column(index)
             levels = distinct(labels if order is None else map(plain, order))
@@ -122,5 +123,7 @@ class MixedColumns(Columns):
             elif not categorical:
                 if levels and all(map(is_number, levels)):
                     continue
-                check_text(self._title(index), labels, levels)
+                title = self._title(index)
+                check_text(title, labels, levels)
+                warned = warned or warn_of_spellings(title, levels)
             self.levels[index] = levels

@@ -41,10 +41,11 @@ def open_fitted(estimator: Any, X: Any) -> Columns:
     return columns
 
 
-def read_fitted(estimator: Any, X: Any, levels: Levels) -> Columns:
+def read_fitted(estimator: Any, X: Any, levels: Levels | None) -> Columns:
     """Validate X for a prediction. A label that is not in `levels` is missing.
 
     Only the columns that are then taken need to be in `levels`, or to be usable.
+    With `levels=None` the levels are those of X itself.
     """
     columns = open_fitted(estimator, X)
     columns.prepare(levels=levels)

@@ -1,16 +1,19 @@
-"""The check that a column of Python objects holds numbers or categories."""
+"""Checks that Python objects and text are fit to be used as categories."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from fkrfe._input.common import warn
 from fkrfe._input.labels import distinct, is_missing, is_number
 
-# Numbers as people write them: 1,5  1 234.5  <0.01  (12)  $3  4%  1e-3
+# Numbers as people write them: 1,5  1 234.5  <0.01  (12)  $3  4%  1e-3  5.2 mg/l
 _NUMBER = re.compile(
-    r"[\s<>=≤≥~'($€£+\N{MINUS SIGN}-]*[.,]?\d[\d\s.,'\N{RIGHT SINGLE QUOTATION MARK}]*"
-    r"([eE][+-]?\d+)?[\s)%$€£*-]*"
+    r"[\s<>=≤≥~'($€£+\N{MINUS SIGN}-]*"
+    r"([.,]?\d[\d\s.,'\N{RIGHT SINGLE QUOTATION MARK}]*([eE][+-]?\d+)?[\s)%$€£*-]*"
+    r"|\d+[.,]\d+\s?[a-zA-Zµ°/]+)"
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 # 2024-01-31  31.01.2024  1/31/24  31 Jan 2024  January 31, 2024, and any time of day
@@ -55,6 +58,25 @@ def check_text_response(labels: list[Any]) -> None:
     too_many = len(levels) > max(len(labels) / 10, 5)
     if too_many and _majority(_looks_numeric, labels, levels):
         raise _mostly_numbers("y", levels)
+    warn_of_spellings("y", levels)
+
+
+def warn_of_spellings(title: str, levels: list[Any]) -> bool:
+    """Warn of two levels that look like one, and return whether there were any."""
+    seen: dict[str, str] = {}
+    for level in levels:
+        if not isinstance(level, str):
+            continue
+        key = " ".join(unicodedata.normalize("NFKC", level).split()).removesuffix(".")
+        # In a short label case often has a meaning, as in the genotypes Aa and aa.
+        first = seen.setdefault(key.casefold() if len(key) > 2 else key, level)
+        if first != level:
+            warn(
+                f"{title} holds both {first!a} and {level!a}, which count as different "
+                "labels. Spell them alike or, if they do differ, use the category dtype."
+            )
+            return True
+    return False
 
 
 def _mostly_numbers(title: str, levels: list[Any]) -> ValueError:
