@@ -1,0 +1,129 @@
+"""The unselected columns that carry nearly the same information as a selected one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+
+from fkrfe._correlation import (
+    chance_of_same_partition,
+    correlations,
+    dense_ranks,
+    sparse_ranks,
+    spearman,
+)
+from fkrfe._data import MIN_ROWS, Block, Floats, Table
+from fkrfe._input import read_fitted
+from fkrfe._tables import column_names
+from fkrfe._threads import Threads, ranges
+
+LEAST_CORRELATION = 0.85  # a copy at r = 0.95 shows more than this, from about 40 rows
+FALSE_ALARMS = 0.01  # the chance that noise is named at all, over all pairs of columns
+FARTHEST = 3  # times the distance 1 - |r| to the nearest selected column
+
+_SHORTLISTED = 0.8  # lower, as the first pass does not rank again without missing cells
+_CHUNK = 2**18  # values that are ranked at once
+
+
+def find_substitutes(selector: Any, X: Any) -> dict[str, dict[str, float]]:
+    """Shortlist among all the columns of X, then examine the shortlist closely."""
+    selected = selector.get_support(indices=True)
+    columns = read_fitted(selector, X, None)
+    if columns.n_rows < MIN_ROWS:
+        raise ValueError(
+            f"X has {columns.n_rows} row(s), too few to compare its columns. Pass the "
+            "rows that the selector was fitted on."
+        )
+    originals = _Originals.of(columns.take(selected), columns.n_columns)
+    with Threads(selector.n_jobs) as threads:
+        promising = columns.map_blocks(originals.shortlist, threads)
+    shortlist = np.setdiff1d(np.flatnonzero(promising), selected)
+
+    similarity = np.zeros((len(shortlist), len(selected)))
+    for span in _chunks(columns.n_rows, len(shortlist)):
+        similarity[span] = originals.examine(columns.take(shortlist[span]))
+    # All of a spectrum is correlated, and only the nearest columns make up a band.
+    distance = 1 - abs(similarity)
+    similarity[distance > FARTHEST * distance.min(axis=1, keepdims=True) + 1e-12] = 0
+
+    names = column_names(selector, shortlist)
+    return {
+        name: {
+            names[i]: float(r[i]) for i in np.argsort(-abs(r), kind="stable") if r[i]
+        }
+        for name, r in zip(column_names(selector, selected), similarity.T, strict=True)
+    }
+
+
+@dataclass(frozen=True)
+class _Originals:
+    """The selected columns, ready to be compared with others."""
+
+    ranks: Floats  # (n, k); 0 for an unordered category, which has none
+    categories: dict[int, Floats]  # the codes of those that chance could not copy
+    level: float  # the largest p-value that a pair may have
+
+    @classmethod
+    def of(cls, table: Table, n_columns: int) -> "_Originals":
+        level = FALSE_ALARMS / (len(table.n_levels) * n_columns)
+        categories = {
+            i: table.values[:, i]
+            for i in np.flatnonzero(table.n_levels).tolist()
+            if chance_of_same_partition(table.values[:, i]) <= level
+        }
+        return cls(_ranks(table), categories, level)
+
+    def shortlist(self, block: Block) -> NDArray[np.bool_]:
+        """Say of each column whether it could be a substitute."""
+        values = block.values
+        if block.unordered:
+            return self._copies(values).any(axis=1)
+        if issparse(values) and not np.isnan(values.data).any():
+            spans = _chunks(self.ranks.shape[1], values.shape[1])
+            parts = (sparse_ranks(values[:, span]) for span in spans)
+        else:
+            spans = _chunks(*values.shape)
+            parts = (_informative_ranks(values[:, span]) for span in spans)
+        best = [abs(correlations(ranks, self.ranks)).max(axis=1) for ranks in parts]
+        return np.concatenate(best) >= _SHORTLISTED
+
+    def examine(self, table: Table) -> Floats:
+        """Return the correlation of each column with each original, or 0 if weak."""
+        ranks = _ranks(table)
+        similarity = 1.0 * self._copies(table.values) * (table.n_levels > 0)[:, None]
+        close = abs(correlations(ranks, self.ranks)) >= _SHORTLISTED
+        for i in np.flatnonzero(close.any(axis=0)):
+            original, others = self.ranks[:, [i]], ranks[:, close[:, i]]
+            r, chance = spearman(original, others)
+            covers = (
+                np.isfinite(others[np.isfinite(original[:, 0])]).mean(axis=0) >= 0.5
+            )
+            passes = (abs(r) >= LEAST_CORRELATION) & (chance <= self.level) & covers
+            similarity[close[:, i], i] = r * passes
+        return similarity
+
+    def _copies(self, codes: Floats) -> NDArray[np.bool_]:
+        """Compare categories, whose codes go by first appearance and not by name."""
+        same = np.zeros((codes.shape[1], self.ranks.shape[1]), bool)
+        for i, original in self.categories.items():
+            equal = np.isclose(codes.T, original, rtol=0, equal_nan=True)
+            same[:, i] = equal.all(axis=1)
+        return same
+
+
+def _ranks(table: Table) -> Floats:
+    return np.where(table.n_levels > 0, 0, _informative_ranks(table.values))
+
+
+def _informative_ranks(values: Any) -> Floats:
+    """Rank the columns. One with a single value can only tell where it is missing."""
+    ranks = dense_ranks(values.toarray() if issparse(values) else values)
+    flat = ~(ranks > 0).any(axis=0)
+    ranks[:, flat] = np.isnan(ranks[:, flat])
+    return ranks
+
+
+def _chunks(n_rows: int, n_columns: int) -> list[slice]:
+    return ranges(n_columns, max(_CHUNK // n_rows, 1))

@@ -1,0 +1,64 @@
+"""Names of columns, and small tables that print well in a terminal or a notebook."""
+
+from collections import Counter
+from html import escape
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+MOST_ROWS_SHOWN = 40
+
+
+def column_names(selector: Any, indices: ArrayLike) -> list[str]:
+    """Name columns as `get_feature_names_out` does, and tell repeated names apart."""
+    positions = np.asarray(indices).tolist()
+    names = getattr(selector, "feature_names_in_", None)
+    if names is None:
+        return [f"x{j}" for j in positions]
+    uses = Counter(names)
+    return [names[j] if uses[names[j]] == 1 else f"{names[j]} [{j}]" for j in positions]
+
+
+def printable(name: str) -> str:
+    """Spell out line breaks and control characters, which would upset a layout."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+
+
+class PrintedTable(dict[str, NDArray[Any]]):
+    """A dict of columns of equal length. The first one holds the rows' names."""
+
+    def __repr__(self) -> str:
+        rows = self._cells()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for name, *cells in rows
+        ]
+        return "\n".join(line.rstrip() for line in lines)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+    def _repr_html_(self) -> str:
+        header, *body = self._cells()
+        rows = [_html_row("th", header), *(_html_row("td", row) for row in body)]
+        # The classes stop MathJax from reading a name with dollars as a formula.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+    def _cells(self) -> list[list[str]]:
+        columns = [column[:MOST_ROWS_SHOWN].tolist() for column in self.values()]
+        rows = [list(map(_cell, row)) for row in zip(*columns, strict=True)]
+        if (hidden := max(map(len, self.values())) - len(rows)) > 0:
+            rows.append([f"and {hidden:,} more"] + [""] * (len(self) - 1))
+        return [list(self), *rows]
+
+
+def _cell(value: object) -> str:
+    return f"{value:#.3g}" if isinstance(value, float) else printable(str(value))
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    # JupyterLab looks for pairs of dollars within one element, so each gets its own.
+    texts = (escape(cell).replace("$", "<span>$</span>") for cell in cells)
+    return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
