@@ -76,6 +76,7 @@ def main():
     cells = dict(chosen_cells(arguments))
     runs = [Run(*cell, FIRST_SEED + i) for cell in cells for i in range(cells[cell])]
     warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.filterwarnings("ignore", ".*one or two rows")  # Counts taken as classes.
     with closing(Results(arguments.results)) as results, threadpool_limits(1):
         if arguments.redo:
             results.forget(cells)

@@ -53,6 +53,28 @@ def number(value):
     return np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
+def speed_row(work, against, lead, must, aim):
+    verdict = "aim met" if lead >= aim else "must met" if lead >= must else "**missed**"
+    return {
+        "Work": work,
+        "Against": against,
+        "Times as fast": number(lead),
+        "Must": number(must),
+        "Aim": number(aim),
+        "Verdict": "not measured" if isnan(lead) else verdict,
+    }
+
+
+def growth_row(what, figure, limit):
+    verdict = "met" if figure <= limit else "**missed**"
+    return {
+        "What": what,
+        "Measured": number(figure),
+        "At most": limit,
+        "Verdict": "not measured" if isnan(figure) else verdict,
+    }
+
+
 def speed_targets(t):
     """Yield `work, against, times as fast, must, aim`."""
     for base in (*cases.FOREST_TARGETS, cases.TALL_FOREST):
@@ -61,45 +83,21 @@ def speed_targets(t):
             yield f"Forest, {case}", "ranger", t.lead("forest", case, "ranger"), *floors
     leads = [t.lead("forest", case, *FOREST_PEERS) for case in cases.FOREST]
     yield "Forest, worst case", "fastest other peer", np.fmin.reduce(leads), 1, 4
+
     for case in cases.FILTER_TARGETS:
         yield f"Filter, {case}", "`argsort`", t.lead("filter", case, "argsort"), 4, 10
     case = cases.FILTER_TARGETS[0]
-    yield (
-        f"Filter, {case}",
-        "`f_regression`",
-        t.lead("filter", case, "F test"),
-        2 / 3,
-        1,
-    )
+    lead = t.lead("filter", case, "F test")
+    yield f"Filter, {case}", "`f_regression`", lead, 1 / 1.5, 1
+
     case = cases.PAPER_FIT
     lead = t("fit", case, "ranger's forests alone") / t("fit", case, "fkrfe, paper")
     yield f"`FKRFE.paper()`, {case}", "its 22 forests in ranger", lead, 6, 20
-    for work, case in (
-        ("filter", cases.FILTER_TARGETS[2]),
-        ("forest", cases.FOREST_TARGETS[2]),
-    ):
+
+    threaded = {"filter": cases.FILTER_TARGETS[2], "forest": cases.FOREST_TARGETS[2]}
+    for work, case in threaded.items():
         gain = t(work, case) / t(work, replace(case, threads=2))
         yield f"{work.title()}, {case}, 2 threads", "1 thread", gain, 1.6, 1.9
-
-
-def speed_table(t):
-    def verdict(lead, must, aim):
-        if isnan(lead):
-            return "not measured"
-        return (
-            "aim met" if lead >= aim else "must met" if lead >= must else "**missed**"
-        )
-
-    return table(
-        [
-            {"Work": work, "Against": against}
-            | dict(
-                zip(("Times as fast", "Must", "Aim"), map(number, figures), strict=True)
-            )
-            | {"Verdict": verdict(*figures)}
-            for work, against, *figures in speed_targets(t)
-        ]
-    )
 
 
 def growth_targets(t):
@@ -109,39 +107,20 @@ def growth_targets(t):
     yield "Filter: cost of ten times the columns, worst step", worst, 12
     short, tall = (t("filter", case) for case in cases.FILTER_BY_HEIGHT[-2:])
     yield "Filter: cost of 10,000 rows over 1,000", tall / short, 25
+
     yardstick = cases.TALL_YARDSTICK
     forest = t("forest", yardstick, "ranger") * 500 / yardstick.trees
     what = f"`FKRFE()`, {cases.TALL_FIT}: time over one ranger forest on 588 columns"
     yield what, t("fit", cases.TALL_FIT) / forest, 1
+
     case = cases.WIDE_FIT
     share = t("fit", case, note="peak_bytes") / (4 * case.n * case.p)
     yield f"`FKRFE()`, {case}: extra peak memory over the size of X", share, 0.25
+
+    case = cases.PAPER_FIT
     for tool, call in ("fkrfe", "`FKRFE()`"), ("fkrfe, paper", "`FKRFE.paper()`"):
-        share = t("overhead", cases.PAPER_FIT, tool, "overhead")
-        yield (
-            f"{call}, {cases.PAPER_FIT}: share of time outside the kernels",
-            share,
-            0.1,
-        )
-
-
-def growth_table(t):
-    def verdict(figure, limit):
-        return (
-            "not measured"
-            if isnan(figure)
-            else "met"
-            if figure <= limit
-            else "**missed**"
-        )
-
-    return table(
-        [
-            {"What": what, "Measured": number(figure), "At most": limit}
-            | {"Verdict": verdict(figure, limit)}
-            for what, figure, limit in growth_targets(t)
-        ]
-    )
+        share = t("overhead", case, tool, "overhead")
+        yield f"{call}, {case}: share of time outside the kernels", share, 0.1
 
 
 def megabytes(t, *key):
@@ -220,7 +199,7 @@ def plot(t):
     for axes, (work, shown, axis, title) in zip(
         figure.subplots(1, 3), panels, strict=True
     ):
-        axes.set_prop_cycle(color=["C0", "C1", "C2", "C4"])
+        axes.set_prop_cycle(color=["steelblue", "orange", "seagreen", "purple"])
         sizes = [getattr(case, axis) for case in shown]
         for tool in TOOLS[work]:
             seconds = [t(work, case, tool) * 500 / case.trees for case in shown]
@@ -238,8 +217,8 @@ def write_report(folder=RESULTS, docs=DOCS):
     t = Timings(folder)
     sections = {
         "machine": describe_machine(t),
-        "speed": speed_table(t),
-        "growth": growth_table(t),
+        "speed": table([speed_row(*target) for target in speed_targets(t)]),
+        "growth": table([growth_row(*target) for target in growth_targets(t)]),
         "losses": losses_table(t),
         "fit": fit_table(t),
     } | {work: work_table(t, work) for work in TOOLS}
