@@ -73,8 +73,7 @@ class Columns(ABC):
         for position in np.flatnonzero(coded):
             index = int(indices[position])
             values[:, position] = self._codes(index)
-            if index not in self._ordered:
-                n_levels[position] = len(self.levels[index])
+            n_levels[position] = self._n_unordered(index)
         return Table(values, n_levels)
 
     @abstractmethod
@@ -95,6 +94,9 @@ class Columns(ABC):
 
     def _find_levels(self) -> None:
         self.levels = {}
+
+    def _n_unordered(self, index: int) -> int:
+        return 0 if index in self._ordered else len(self.levels[index])
 
     def _codes(self, index: int) -> Floats:
         labels, levels = self._labels(index), self.levels[index]

@@ -14,9 +14,10 @@ from fkrfe._input.columns import Columns, Work, cut_columns
 from fkrfe._input.labels import PLAIN_TYPES, distinct, is_number, plain
 from fkrfe._input.numeric import for_kernels
 from fkrfe._input.text import check_text, check_types, warn_of_spellings
-from fkrfe._threads import Threads
+from fkrfe._threads import Threads, ranges
 
 _NOT_NUMERIC = 0
+_UNORDERED_BLOCK = 2**14  # values: the filter shuffles these, at 60 times the cost
 
 
 class Column(NamedTuple):
@@ -45,27 +46,33 @@ class MixedColumns(Columns):
     def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
         reading = Lock()  # pandas is not safe to share among threads
 
-        def run(span: slice) -> NDArray[Any]:
+        def run(indices: Indices) -> NDArray[Any]:
             with reading:
-                blocks, positions = self._blocks(np.arange(span.start, span.stop))
-            results = np.concatenate([work(block) for block in blocks])
-            return results[positions]
+                block = self._block(indices)
+            return work(block)
 
-        spans = cut_columns(self.n_rows, self.n_columns, threads.count)
-        return np.concatenate(list(threads.map(run, spans)))
+        parts = self._cut(threads.count)
+        results = np.concatenate(list(threads.map(run, parts)))
+        return results[np.argsort(np.concatenate(parts), kind="stable")]
 
-    def _blocks(self, indices: Indices) -> tuple[list[Block], Indices | slice]:
-        """Set the unordered columns apart, and say where each column went."""
-        if np.all(self._dtype_codes[indices] != _NOT_NUMERIC):
-            return [Block(self._numbers(indices))], slice(None)
-        table = self.take(indices)
-        unordered = table.n_levels > 0
-        blocks = [
-            Block(table.values[:, unordered == flag], flag)
-            for flag in (False, True)
-            if flag in unordered
+    def _cut(self, n_threads: int) -> list[Indices]:
+        """Cut the columns into blocks, with the unordered ones in blocks apart."""
+        unordered = [index for index in self.levels if self._n_unordered(index)]
+        others = np.delete(np.arange(self.n_columns), unordered)
+        width = max(_UNORDERED_BLOCK // self.n_rows, 1)
+        return [
+            *(
+                others[span]
+                for span in cut_columns(self.n_rows, len(others), n_threads)
+            ),
+            *(np.array(unordered[span]) for span in ranges(len(unordered), width)),
         ]
-        return blocks, np.argsort(np.argsort(unordered, kind="stable"))
+
+    def _block(self, indices: Indices) -> Block:
+        if np.all(self._dtype_codes[indices] != _NOT_NUMERIC):
+            return Block(self._numbers(indices))
+        table = self.take(indices)
+        return Block(table.values, unordered=bool(table.n_levels.any()))
 
     @cached_property
     def _dtype_codes(self) -> Codes:

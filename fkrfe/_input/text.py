@@ -73,7 +73,7 @@ def warn_of_spellings(title: str, levels: list[Any]) -> bool:
         if first != level:
             warn(
                 f"{title} holds both {first!a} and {level!a}, which count as different "
-                "labels. Spell them alike or, if they do differ, use the category dtype."
+                "labels. Spell them alike or, if they differ, use the category dtype."
             )
             return True
     return False

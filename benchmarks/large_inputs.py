@@ -1,0 +1,175 @@
+"""Measure the time and the extra memory of a fit on large inputs.
+
+    python -m benchmarks.large_inputs [--quick] [--folder DIR] [CASE ...]
+
+Extra memory is the peak of Python's and NumPy's heap during `fit_transform`, by
+tracemalloc, as a share of the input's own size. Time comes from another run, without
+tracing. A Dask case also gives the largest resident size that a worker reached.
+The full run needs 2 GB of memory and 3 GB in a temporary folder, which it removes.
+"""
+
+import argparse
+import platform
+import tempfile
+import time
+import tracemalloc
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fkrfe import FKRFE, KolmogorovFilter, simd_level
+
+N_TRUE = 3
+WORKER_BYTES = 600 * 10**6
+
+
+def true_columns(n_columns):
+    return np.sort(np.random.default_rng(0).choice(n_columns, N_TRUE, replace=False))
+
+
+def response(signal):
+    signal = np.asarray(signal, dtype=float)
+    noise = np.random.default_rng(1).normal(size=len(signal))
+    return (signal / signal.std(axis=0)).sum(axis=1) + 0.1 * noise
+
+
+def genotypes(n_rows, n_columns, seed):
+    return np.random.default_rng(seed).integers(3, size=(n_rows, n_columns), dtype="i1")
+
+
+@contextmanager
+def frame(scale, folder, *, fragmented=False):
+    """A float32 frame in one array, or in one for each column as from `read_csv`."""
+    values = np.random.default_rng(2).random((330_000 // scale, 72), dtype=np.float32)
+    names = [f"probe_{index}" for index in range(len(values))]
+    if fragmented:
+        X = pd.DataFrame(dict(zip(names, values, strict=True)), copy=False)
+    else:
+        X = pd.DataFrame(values.T, columns=names, copy=False)
+    yield X, response(values[true_columns(len(values))].T), values.nbytes, None
+
+
+@contextmanager
+def memmap(scale, folder):
+    shape, path = (500, 1_000_000 // scale), folder / "genotypes.bin"
+    with path.open("wb") as file:
+        for row in range(shape[0]):
+            genotypes(1, shape[1], seed=row).tofile(file)
+    X = np.memmap(path, np.int8, "r", shape=shape)
+    yield X, response(X[:, true_columns(shape[1])]), X.nbytes, None
+
+
+@contextmanager
+def counts(scale, folder, *, layout):
+    """Counts with 2% non-zeros: one in each run of 50 rows."""
+    shape, rng = (2000, 500_000 // scale), np.random.default_rng(2)
+    rows = rng.integers(50, size=(shape[1], 40), dtype=np.int32)
+    rows += np.arange(0, 2000, 50, dtype=np.int32)
+    starts = np.arange(0, rows.size + 1, 40, dtype=np.int32)
+    values = rng.integers(1, 6, rows.size).astype(np.float64)
+    X = sparse.csc_array((values, rows.ravel(), starts), shape=shape).asformat(layout)
+    size = X.data.nbytes + X.indices.nbytes + X.indptr.nbytes
+    yield X, response(X[:, true_columns(shape[1])].toarray()), size, None
+
+
+@contextmanager
+def zarr_array(scale, folder, *, by_rows=False):
+    """Genotypes on disk that outweigh the memory of both workers together."""
+    import dask.array as da
+    import zarr
+    from distributed import Client, LocalCluster
+
+    shape, path = (2000, 1_000_000 // scale), folder / "genotypes.zarr"
+    chunks = (20, shape[1]) if by_rows else (shape[0], 10_000)
+    stored = zarr.create_array(
+        path, shape=shape, chunks=chunks, dtype="i1", compressors=None
+    )
+    for seed, block in enumerate(np.ndindex(stored.cdata_shape)):
+        stored.blocks[block] = genotypes(*chunks, seed)
+    y = response(stored.oindex[:, true_columns(shape[1])])
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            memory_limit=WORKER_BYTES,
+            host="127.0.0.1",
+            dashboard_address=None,
+            local_directory=folder,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield da.from_zarr(path), y, stored.nbytes, client
+
+
+CASES = {
+    "frame": frame,
+    "frame-fragmented": partial(frame, fragmented=True),
+    "memmap": memmap,
+    "csc": partial(counts, layout="csc"),
+    "csr": partial(counts, layout="csr"),
+    "dask-columns": zarr_array,
+    "dask-rows": partial(zarr_array, by_rows=True),
+}
+
+
+def peak_resident_bytes():
+    import resource
+
+    unit = 1 if platform.system() == "Darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def measure(make_selector, X, y):
+    """Return the seconds, the extra bytes, and how many true columns were found."""
+    start = time.perf_counter()
+    selector = make_selector(random_state=0)
+    selector.fit_transform(X, y)
+    seconds = time.perf_counter() - start
+    found = selector.get_support()[true_columns(X.shape[1])].sum()
+    tracemalloc.start()
+    make_selector(random_state=0).fit_transform(X, y)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return seconds, peak, found
+
+
+def report(case, scale, folder):
+    with CASES[case](scale, folder) as (X, y, size, client):
+        for selector in (KolmogorovFilter, FKRFE):
+            seconds, peak, found = measure(selector, X, y)
+            worker = max(client.run(peak_resident_bytes).values()) if client else None
+            cells = [
+                case,
+                f"{X.shape[0]:,} x {X.shape[1]:,}",
+                f"{size / 1e6:,.0f}",
+                selector.__name__,
+                f"{seconds:.1f}",
+                f"{peak / 1e6:.0f} ({peak / size:.0%})",
+                f"{worker / 1e6:.0f}" if worker else "",
+                f"{found} of {N_TRUE}",
+            ]
+            print("|", " | ".join(cells), "|", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}")
+    parser.add_argument("--quick", action="store_true", help="1/50 of the columns")
+    parser.add_argument("--folder", help="where to make the temporary folder")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"unknown cases: {', '.join(unknown)}")
+    print(f"{platform.machine()}, SIMD level {simd_level()}, one thread a process\n")
+    print("| Case | Shape | MB | Selector | Seconds | Extra MB | Worker MB | Found |")
+    print("|---" * 8 + "|")
+    for case in options.cases or CASES:
+        with tempfile.TemporaryDirectory(dir=options.folder) as folder:
+            report(case, 50 if options.quick else 1, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
