@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import fkrfe
 from speed import ranger as r
+from speed.cases import Case
 from speed.memory import extra_peak
 
 PACKAGES = {"fkrfe", "numpy", "scikit-learn", "scikit-learn-intelex", "ydf", "boruta"}
@@ -14,6 +15,11 @@ PACKAGES = {"fkrfe", "numpy", "scikit-learn", "scikit-learn-intelex", "ydf", "bo
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="run tiny cases, once each")
+
+
+def pytest_make_parametrize_id(val):
+    """Name a case without spaces, which `-k` could not match."""
+    return str(val).replace(" ", "") if isinstance(val, Case) else None
 
 
 @pytest.hookimpl(optionalhook=True)

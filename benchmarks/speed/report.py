@@ -192,7 +192,7 @@ def plot(t):
             "forest",
             cases.FOREST_BY_HEIGHT,
             "n",
-            "Forest of 500 trees, 13 to 145 columns",
+            "Forest, for 500 trees",
         ),
     ]
     figure = Figure(figsize=(11, 3.8), layout="constrained")

@@ -29,24 +29,24 @@ def mutual_information(case):
     return partial(mutual_info_regression, *case.data(), random_state=0)
 
 
+TOOLS = {
+    "fkrfe": ours,
+    "argsort": argsort,
+    "F test": f_test,
+    "mutual information": mutual_information,
+}
+
+
 def tools(case):
-    yield "fkrfe", ours
-    if case.has_peers:
-        yield "argsort", argsort
-        yield "F test", f_test
-    if case.p <= 1000:
-        yield "mutual information", mutual_information
+    if not case.has_peers:
+        return ["fkrfe"]
+    return [tool for tool in TOOLS if tool != "mutual information" or case.p <= 1000]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:sklearn")  # Constant columns.
 @pytest.mark.parametrize(
-    ("case", "tool", "prepare"),
-    [
-        pytest.param(case, tool, prepare, id=f"{tool}-{case}")
-        for case in FILTER
-        for tool, prepare in tools(case)
-    ],
+    ("tool", "case"), [(tool, case) for case in FILTER for tool in tools(case)]
 )
-def test_filter(case, tool, prepare, measure):
-    is_large = case.n * case.p >= 10**8 or prepare is mutual_information
-    measure("filter", tool, case, prepare, rounds(tool, is_large))
+def test_filter(tool, case, measure):
+    is_large = case.n * case.p >= 10**8 or tool == "mutual information"
+    measure("filter", tool, case, TOOLS[tool], rounds(tool, is_large))

@@ -49,7 +49,7 @@ def measure_fit(measure, benchmark):
     return measure_fit
 
 
-@pytest.mark.parametrize("case", FIT, ids=str)
+@pytest.mark.parametrize("case", FIT)
 def test_fit_fkrfe(case, measure_fit):
     n_rounds = 1 if case == TALL_FIT else rounds("fkrfe", case.n * case.p > 10**6)
     measure_fit("fkrfe", case, default, n_rounds)

@@ -81,7 +81,6 @@ TOOLS = {
         for tool in (TOOLS if case.has_peers else ["fkrfe"])
     ]
     + [("ranger", TALL_YARDSTICK)],
-    ids=str,
 )
 def test_forest(tool, case, measure, request):
     prepare = TOOLS[tool]
@@ -91,7 +90,7 @@ def test_forest(tool, case, measure, request):
 
 
 @pytest.mark.parametrize("tool", ["fkrfe", "scikit-learn"])
-@pytest.mark.parametrize("case", IMPORTANCE, ids=str)
+@pytest.mark.parametrize("case", IMPORTANCE)
 def test_importance(tool, case, measure):
     """Both permute each column once, in a forest that scikit-learn has grown."""
     if tool == "fkrfe":
