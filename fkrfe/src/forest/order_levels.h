@@ -4,15 +4,8 @@
 
 #include <stdlib.h>
 
-#include "forest.h"
+#include "bag.h"
 #include "random.h"
-
-/* The distinct rows that were drawn for a tree, or those of them in one node. */
-struct sample {
-    const int32_t *rows;
-    int32_t size;
-    const double *weights; /* by row of the table: its draws times its weight */
-};
 
 struct level_mean {
     double mean, weight;
@@ -30,20 +23,19 @@ static int compare_levels(const void *first, const void *second) {
  * bag is then a cut of that order (Fisher, 1958). For classes the response is the
  * indicator of one class, drawn anew for each tree, so that every class is served. */
 static void order_levels(const int32_t *codes, int32_t n_levels, struct sample bag,
-                         const struct response *response, uint64_t *stream,
+                         int32_t n_classes, uint64_t *stream,
                          struct level_mean *levels, int32_t *level_ranks) {
-    const double *y = response->values;
-    double pivot = y[bag.rows[draw_below(stream, bag.size)]];
+    double pivot = row_at(bag, draw_below(stream, bag.size))->y;
     for (int32_t level = 0; level < n_levels; level++) {
         levels[level] = (struct level_mean){0};
         level_ranks[level] = 0;
     }
     for (int32_t i = 0; i < bag.size; i++) {
-        int32_t row = bag.rows[i];
-        if (!codes[row]) continue;
-        double value = response->n_classes ? y[row] == pivot : y[row] - pivot;
-        levels[codes[row] - 1].mean += bag.weights[row] * value;
-        levels[codes[row] - 1].weight += bag.weights[row];
+        struct row row = *row_at(bag, i);
+        int32_t level = codes[bag.rows[i]] - 1;
+        if (level < 0) continue;
+        levels[level].mean += row.weight * (n_classes ? row.y == pivot : row.y - pivot);
+        levels[level].weight += row.weight;
     }
     int32_t n_seen = 0;
     for (int32_t level = 0; level < n_levels; level++) {

@@ -8,114 +8,148 @@
 #define FKRFE_SCAN_H
 
 #include "sort_rows.h"
-
-/* A row's part in its node, in fixed point. */
-struct term {
-    int32_t weight; /* positive */
-    int32_t value;  /* its class, or its weight times its distance from the mean */
-};
-
-struct summary {
-    struct term *terms; /* by position in the node; regression values add up to 0 */
-    int32_t weight;
-    int32_t n_present, *present; /* the classes in the node */
-    int32_t *class_weights;      /* by class; 0 for those not present */
-};
+#include "summary.h"
 
 /* Gains are floats of at least 0, held as their bits, which sort the same way. */
 struct cuts {
-    vint gain; /* negative if the column is constant in the node */
-    vint last; /* the last key on the left */
+    vint gain;        /* negative if the column is constant in the node */
+    vint last;        /* the last key on the left */
+    vint left_weight;
 };
 
-INLINE vint float_bits(vfloat x) {
-    vint bits;
-    memcpy(&bits, &x, sizeof bits);
-    return bits;
-}
+struct lane_terms {
+    vint weight, value;
+};
 
 INLINE vfloat to_float(vint x) { return CONVERT(x, vfloat); }
 
-INLINE void gather_terms(const struct term *terms, const vint *key, int32_t row_bits,
-                         vint *weight, vint *value) {
+/* Look up the terms of the rows that a key stands for. */
+INLINE struct lane_terms terms_at(const struct term *terms, const vint *key, int32_t row_bits) {
     const uint32_t *lanes = (const uint32_t *)key, mask = (1u << row_bits) - 1;
 #if defined(FKRFE_AVX2)
-#define PAIR(a, b) \
-    _mm_loadh_pi(_mm_castsi128_ps(_mm_loadl_epi64((const void *)&terms[lanes[a] & mask])), \
-                 (const void *)&terms[lanes[b] & mask])
-    __m256 low = _mm256_set_m128(PAIR(4, 5), PAIR(0, 1));
-    __m256 high = _mm256_set_m128(PAIR(6, 7), PAIR(2, 3));
-#undef PAIR
-    *weight = (vint)_mm256_shuffle_ps(low, high, 0x88);
-    *value = (vint)_mm256_shuffle_ps(low, high, 0xdd);
+#define ONE(a) ((const void *)&terms[lanes[a] & mask])
+#define TWO(a, b) _mm_loadh_pi(_mm_castsi128_ps(_mm_loadl_epi64(ONE(a))), ONE(b))
+    __m256 low = _mm256_set_m128(TWO(4, 5), TWO(0, 1));
+    __m256 high = _mm256_set_m128(TWO(6, 7), TWO(2, 3));
+#undef TWO
+#undef ONE
+    return (struct lane_terms){(vint)_mm256_shuffle_ps(low, high, 0x88),
+                               (vint)_mm256_shuffle_ps(low, high, 0xdd)};
 #else
+    struct lane_terms found = {0};
     for (int lane = 0; lane < LANES; lane++) {
-        LANE(*weight, lane) = terms[lanes[lane] & mask].weight;
-        LANE(*value, lane) = terms[lanes[lane] & mask].value;
+        LANE(found.weight, lane) = terms[lanes[lane] & mask].weight;
+        LANE(found.value, lane) = terms[lanes[lane] & mask].value;
     }
+    return found;
 #endif
 }
 
-/* Keep the cut after key i if it parts two ranks and beats those before it. */
-INLINE void offer_cut(struct cuts *best, const vint *keys, int32_t row_bits, int32_t i,
-                      vfloat gain) {
-    vint tied = MASK((keys[i] ^ keys[i + 1]) >> row_bits == 0);
-    vint bits = float_bits(gain) | tied;
-    best->last = lane_max(best->last, MASK(bits > best->gain) & i);
+/* Keep the cut after key i if it parts two ranks and beats those before it. Its gain
+ * is squares / (W_left W_right). */
+INLINE void offer_cut(struct cuts *best, const struct sorted *sorted, int32_t i,
+                      vfloat squares, vint left, vint right) {
+    vfloat gain = squares / (to_float(left) * to_float(right));
+    vint bits;
+    memcpy(&bits, &gain, sizeof bits);
+    bits |= MASK((sorted->keys[i] ^ sorted->keys[i + 1]) >> sorted->row_bits == 0);
+    vint better = MASK(bits > best->gain);
     best->gain = lane_max(best->gain, bits);
+    best->last = lane_max(best->last, better & i);
+    best->left_weight = lane_max(best->left_weight, better & left);
 }
 
 /* The fall in squared error is proportional to S^2 / (W_left W_right), where S is the
  * weighted sum of the left rows' distances from the node's mean. */
-INLINE struct cuts scan_regression(const struct sorted *sorted, int32_t size,
-                                   const struct summary *node) {
-    struct cuts best = {splat(-1), splat(0)};
+INLINE struct cuts scan_values(const struct sorted *sorted, int32_t size,
+                               const struct summary *node) {
+    struct cuts best = {.gain = splat(-1)};
     vint left = splat(0), sum = splat(0);
     for (int32_t i = 0; i < size - 1; i++) {
-        vint weight, value;
-        gather_terms(node->terms, sorted->keys + i, sorted->row_bits, &weight, &value);
-        left += weight;
-        sum += value;
-        vfloat balance = to_float(left) * to_float(node->weight - left);
-        offer_cut(&best, sorted->keys, sorted->row_bits, i,
-                  to_float(sum) * to_float(sum) / balance);
+        struct lane_terms row = terms_at(node->terms, sorted->keys + i, sorted->row_bits);
+        left += row.weight;
+        sum += row.value;
+        offer_cut(&best, sorted, i, to_float(sum) * to_float(sum), left, node->weight - left);
+    }
+    return best;
+}
+
+/* The fall in Gini impurity is proportional to the sum over the classes of their
+ * excess squared, over W_left W_right. A class with the weights A and B on the two
+ * sides has the excess A W_right - B W_left. */
+INLINE vfloat excess(vint on_left, int32_t total, vint left, vint right) {
+    return to_float(on_left) * to_float(right) - to_float(total - on_left) * to_float(left);
+}
+
+/* The excesses add up to 0, so the last class needs no sum of its own. */
+INLINE struct cuts scan_few_classes(const struct sorted *sorted, int32_t size,
+                                    const struct summary *node, int three) {
+    struct cuts best = {.gain = splat(-1)};
+    int32_t first = node->present[0], second = node->present[1];
+    vint left = splat(0), first_sum = splat(0), second_sum = splat(0);
+    for (int32_t i = 0; i < size - 1; i++) {
+        struct lane_terms row = terms_at(node->terms, sorted->keys + i, sorted->row_bits);
+        left += row.weight;
+        first_sum += row.weight & MASK(row.value == first);
+        second_sum += row.weight & MASK(row.value == second);
+        vint right = node->weight - left;
+        vfloat a = excess(first_sum, node->class_weights[first], left, right);
+        vfloat b = excess(second_sum, node->class_weights[second], left, right);
+        offer_cut(&best, sorted, i, three ? a * a + b * b + a * b : a * a, left, right);
     }
     return best;
 }
 
 struct class_scan {
-    vint weight, label;
-    vfloat left, right, squares;
+    vint weight, label, left;
+    vfloat squares;
 };
 
-/* The fall in Gini impurity is proportional to the sum over classes k of
- * (W_left,k W_right - W_right,k W_left)^2 / (W_left W_right). Two classes have equal
- * terms, so one of them is enough. */
-INLINE struct cuts scan_classes(const struct sorted *sorted, int32_t size,
-                                const struct summary *node, struct class_scan *room) {
+static struct cuts scan_many_classes(const struct sorted *sorted, int32_t size,
+                                     const struct summary *node, struct class_scan *room) {
     vint left = splat(0);
+    const int32_t weight = node->weight;
     for (int32_t i = 0; i < size - 1; i++) {
-        gather_terms(node->terms, sorted->keys + i, sorted->row_bits, &room[i].weight,
-                     &room[i].label);
-        left += room[i].weight;
-        room[i].left = to_float(left);
-        room[i].right = to_float(node->weight - left);
-        room[i].squares = (vfloat){0};
+        struct lane_terms row = terms_at(node->terms, sorted->keys + i, sorted->row_bits);
+        left += row.weight;
+        room[i] = (struct class_scan){.weight = row.weight, .label = row.value, .left = left};
     }
-    for (int32_t k = node->n_present == 2; k < node->n_present; k++) {
+    for (int32_t k = 0; k < node->n_present; k++) {
         int32_t label = node->present[k], total = node->class_weights[label];
         vint sum = splat(0);
         for (int32_t i = 0; i < size - 1; i++) {
             sum += room[i].weight & MASK(room[i].label == label);
-            vfloat excess = to_float(sum) * room[i].right - to_float(total - sum) * room[i].left;
-            room[i].squares += excess * excess;
+            vfloat a = excess(sum, total, room[i].left, weight - room[i].left);
+            room[i].squares += a * a;
         }
     }
-    struct cuts best = {splat(-1), splat(0)};
+    struct cuts best = {.gain = splat(-1)};
     for (int32_t i = 0; i < size - 1; i++)
-        offer_cut(&best, sorted->keys, sorted->row_bits, i,
-                  room[i].squares / (room[i].left * room[i].right));
+        offer_cut(&best, sorted, i, room[i].squares, room[i].left, weight - room[i].left);
     return best;
+}
+
+INLINE struct cuts scan(const struct sorted *sorted, int32_t size,
+                        const struct summary *node, struct class_scan *room) {
+    if (node->n_present == 0) return scan_values(sorted, size, node);
+    if (node->n_present == 2) return scan_few_classes(sorted, size, node, 0);
+    if (node->n_present == 3) return scan_few_classes(sorted, size, node, 1);
+    return scan_many_classes(sorted, size, node, room);
+}
+
+/* The first lane that has the greatest gain. */
+INLINE int best_lane(vint gain) {
+#if defined(FKRFE_AVX2)
+    vint top = lane_max(gain, (vint)_mm256_permute4x64_epi64((__m256i)gain, 0x4e));
+    top = lane_max(top, (vint)_mm256_shuffle_epi32((__m256i)top, 0x4e));
+    top = lane_max(top, (vint)_mm256_shuffle_epi32((__m256i)top, 0xb1));
+    return __builtin_ctz(_mm256_movemask_ps((__m256)(gain == top)));
+#else
+    int best = 0;
+    for (int lane = 1; lane < LANES; lane++)
+        if (LANE(gain, lane) > LANE(gain, best)) best = lane;
+    return best;
+#endif
 }
 
 #endif

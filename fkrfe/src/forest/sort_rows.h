@@ -14,14 +14,6 @@ typedef uint32_t vuint __attribute__((vector_size(4 * LANES), aligned(4), may_al
 typedef uint32_t vuint;
 #endif
 
-/* The columns that a node may split on, in the order drawn. One with missing values
- * stands twice: with them on the right, then on the left. */
-struct candidates {
-    const int32_t **ranks;
-    int32_t *columns, *missing_right;
-    int32_t count;
-};
-
 /* Key i of a lane stands for the row that comes i-th by that lane's column. Its low
  * `row_bits` bits are the row's position in the node. Its other bits differ from
  * those of the next key exactly if the rows' ranks do. */
@@ -75,11 +67,9 @@ static void sort_by_radix(const int32_t *ranks, int32_t missing_right, const int
     }
 }
 
-/* Sort by the LANES candidates from `first` on. Both ways give the same order. */
-INLINE void sort_rows(const struct candidates *candidates, int32_t first,
+/* Sort by one column of ranks in each lane. Both ways give the same order. */
+INLINE void sort_rows(const int32_t *const *ranks, const int32_t *missing_right,
                       const int32_t *rows, int32_t size, struct sorted *sorted) {
-    const int32_t *const *ranks = candidates->ranks + first;
-    const int32_t *missing_right = candidates->missing_right + first;
     sorted->row_bits = bit_length(size - 1);
     if (size <= MAX_NETWORK && sorted->row_bits + sorted->rank_bits <= 32)
         sort_by_network(ranks, missing_right, rows, size, sorted);

@@ -161,7 +161,9 @@ static void walk_detours(struct workspace *w) {
 
 static inline double loss(const struct response *response, int32_t row, double predicted) {
     double error = response->values[row] - predicted;
-    return response->n_classes ? error != 0 : error * error;
+    /* Two class codes are at least 1 apart, so capping gives misclassification. */
+    double cap = response->n_classes ? 1 : INFINITY;
+    return error * error < cap ? error * error : cap;
 }
 
 /* Add the block's weighted rises in loss, and return its weight. */
@@ -220,10 +222,9 @@ int walk_trees(const struct table *table, const struct trees *trees,
     RESERVE(&scratch, w.view, d);
     RESERVE(&scratch, w.recoded, n * count_unordered(table));
     RESERVE(&scratch, w.steps, most_nodes);
-    RESERVE(&scratch, w.strayed, d);
+    RESERVE_ZEROS(&scratch, w.strayed, d);
     RESERVE(&scratch, w.detours, most_detours + 1);
     RESERVE(&scratch, w.active, most_detours + most_nodes);
-    if (!scratch.failed) memset(w.strayed, 0, d * sizeof *w.strayed);
     for (int32_t t = 0; t < trees->count && !scratch.failed; t++) {
         const struct node *nodes = trees->nodes + trees->starts[t];
         view_columns(table, trees->level_ranks + t * trees->n_levels, w.recoded, w.view);
