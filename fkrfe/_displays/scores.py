@@ -1,0 +1,103 @@
+"""The picture of the filter's scores."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from fkrfe._data import Floats, Indices
+from fkrfe._displays.common import (
+    OTHER,
+    SELECTED,
+    Display,
+    as_text,
+    check_fitted,
+    legend_above,
+)
+from fkrfe._tables import column_names
+
+_MOST_STEMS = 1500  # about one for each pixel
+_MOST_NAMED = 8
+
+
+class ScoresDisplay(Display):
+    """The filter's score of every column, in order, with the selected ones marked.
+
+    Where there are more columns than pixels, each line shows the highest score of a
+    run of columns, so no peak is lost.
+
+    Parameters
+    ----------
+    scores : ndarray of shape (p,)
+        The scores.
+    selected : ndarray of int
+        The positions of the selected columns.
+    names : sequence of str
+        Their names. Those with the highest scores are written where there is room.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from fkrfe import KolmogorovFilter, ScoresDisplay
+    >>> from fkrfe.datasets import make_example
+    >>> X, y, _ = make_example(3, random_state=0)
+    >>> ScoresDisplay.from_estimator(KolmogorovFilter(2).fit(X, y)).scores.shape
+    (2000,)
+    """
+
+    def __init__(self, scores: Floats, selected: Indices, names: Sequence[str]) -> None:
+        self.scores = scores
+        self.selected = selected
+        self.names = names
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Draw the scores of a fitted `FKRFE` or `KolmogorovFilter`."""
+        check_fitted(estimator, "scores_", "an FKRFE or a KolmogorovFilter")
+        selected = estimator.get_support(indices=True)
+        names = column_names(estimator, selected)
+        return cls(estimator.scores_, selected, names).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on `ax`, or in a new figure."""
+        ax = self._start(ax)
+        scores, selected, p = self.scores, self.selected, len(self.scores)
+        run = -(-p // _MOST_STEMS)
+        starts = np.arange(0, p, run)
+        highest = np.maximum.reduceat(scores, starts)
+        label = "All columns" if run == 1 else f"Highest of each {run:,} columns"
+        middles = (starts + np.minimum(starts + run, p) - 1) / 2
+        ax.vlines(middles, 0, highest, color=OTHER, linewidth=1, label=label)
+        label = f"Selected ({len(selected):,})"
+        ax.plot(selected, scores[selected], "o", color=SELECTED, ms=5, label=label)
+
+        ax.set(xlabel="Position of the column", ylabel="Fused Kolmogorov score")
+        ax.set_ylim(0, 1.12 * scores.max() or 1)
+        ax.locator_params(axis="x", integer=True, nbins=6)
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+        legend_above(ax)
+        self._write_names(ax)
+        return self
+
+    def _write_names(self, ax: Any) -> None:
+        taken: list[Any] = []
+        for i in np.argsort(-self.scores[self.selected], kind="stable")[:_MOST_NAMED]:
+            column = self.selected[i]
+            third = 3 * column // len(self.scores)
+            text = ax.annotate(
+                as_text(self.names[i]),
+                (column, self.scores[column]),
+                xytext=(0, 5),
+                textcoords="offset points",
+                ha=("left", "center", "right")[third],
+                fontsize="small",
+            )
+            box = text.get_window_extent().padded(2)
+            if box.count_overlaps(taken):
+                text.remove()
+            else:
+                taken.append(box)

@@ -1,0 +1,189 @@
+"""The picture of what the filter sees in one column."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from fkrfe._data import Codes, Floats
+from fkrfe._displays.common import Display, as_text, check_fitted
+from fkrfe._input import Columns, read_fitted, read_training
+from fkrfe._parameters import check
+from fkrfe._slices import slice_response
+from fkrfe._tables import column_names
+
+_MOST_LABELS = 20
+
+
+class SlicesDisplay(Display):
+    """The distribution function of one column within each slice of the response.
+
+    The filter's score is the widest vertical gap between two of the curves, summed
+    over the slicings. Missing values come last, so a curve ends below 1 by their
+    share. An unordered category has no such curve, and gets bars of its levels' shares.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n,)
+        The column, or its codes if it is a category. NaN is missing.
+    slices : ndarray of int of shape (n,)
+        The slice of each row: 0, 1, ...
+    labels : sequence of str
+        The name of each slice.
+    name : str
+        The name of the column.
+    levels : sequence, default=None
+        The labels of the codes, for a category.
+    ordered : bool, default=True
+        Whether the values have an order.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from fkrfe import KolmogorovFilter, SlicesDisplay
+    >>> from fkrfe.datasets import make_example
+    >>> X, y, _ = make_example(2, n_features=50, random_state=0)
+    >>> screen = KolmogorovFilter(n_slices=3).fit(X, y)
+    >>> len(SlicesDisplay.from_estimator(screen, X, y).labels)
+    3
+    """
+
+    def __init__(
+        self,
+        values: Floats,
+        slices: Codes,
+        labels: Sequence[str],
+        name: str,
+        *,
+        levels: Sequence[Any] | None = None,
+        ordered: bool = True,
+    ) -> None:
+        self.values = values
+        self.slices = slices
+        self.labels = labels
+        self.name = name
+        self.levels = levels
+        self.ordered = ordered
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        feature: int | str | None = None,
+        *,
+        ax: Any = None,
+    ) -> Self:
+        """Draw one column, in the first of a fitted selector's slicings.
+
+        Parameters
+        ----------
+        estimator : FKRFE or KolmogorovFilter
+            A fitted selector.
+        X, y : array-like
+            Data with the same columns as at `fit`.
+        feature : int or str, default=None
+            The position or the name of the column. None is the selected column with
+            the highest score.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        """
+        check_fitted(estimator, "n_slices", "an FKRFE or a KolmogorovFilter")
+        columns = read_fitted(estimator, X, None)
+        if feature is None:
+            index = int(np.lexsort((estimator.scores_, estimator.get_support()))[-1])
+        else:
+            index = _position(feature, columns)
+        table = columns.take([index])
+        data = read_training(table.values, y, task=estimator.task_)
+        slices = slice_response(data.response, estimator.n_slices)[0]
+        if data.classes is None:
+            parts = (data.response.values[slices == s] for s in np.unique(slices))
+            labels = [_span(part.min(), part.max()) for part in parts]
+        else:
+            labels = list(map(str, data.classes.tolist()))
+        (name,) = column_names(estimator, [index])
+        levels, ordered = columns.levels.get(index), not table.n_levels[0]
+        display = cls(
+            table.values[:, 0], slices, labels, name, levels=levels, ordered=ordered
+        )
+        return display.plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on `ax`, or in a new figure."""
+        ax = self._start(ax)
+        parts = [self.values[self.slices == s] for s in range(len(self.labels))]
+        draw = self._draw_curves if self.ordered else self._draw_bars
+        handles = draw(ax, parts)
+        ax.set_xlabel(as_text(self.name))
+        if len(parts) <= _MOST_LABELS:
+            labels = [
+                f"{as_text(label)} (n = {len(part):,})"
+                for label, part in zip(self.labels, parts, strict=True)
+            ]
+            # The space keeps a label that starts with "_" from being hidden.
+            labels = [f" {label}" for label in labels]
+            ax.legend(handles, labels, title="Response", fontsize="small")
+        return self
+
+    def _draw_curves(self, ax: Any, parts: list[Floats]) -> list[Any]:
+        grid = np.unique(self.values[np.isfinite(self.values)])
+        grid = grid if len(grid) else np.zeros(1)
+        lines = []
+        for part in parts:
+            steps = np.union1d(part[np.isfinite(part)], grid[[0, -1]])
+            shares = np.searchsorted(np.sort(part), steps, side="right") / len(part)
+            start = np.isneginf(part).mean()
+            lines += ax.step([steps[0], *steps], [start, *shares], where="post")
+        if self.levels is not None:
+            self._label_levels(ax, grid, grid)
+        ax.set(ylabel="Share of rows at or below the value", ylim=(-0.02, 1.02))
+        return lines
+
+    def _draw_bars(self, ax: Any, parts: list[Floats]) -> list[Any]:
+        codes, counts = np.unique(self.values, return_counts=True)
+        shown = codes[np.argsort(-counts, kind="stable")[:_MOST_LABELS]]
+        places, width = np.arange(len(shown)), 0.8 / len(parts)
+        bars = []
+        for index, part in enumerate(parts):
+            at_level = np.isclose(part[:, None], shown, rtol=0, equal_nan=True)
+            left = places - 0.4 + index * width
+            bars.append(ax.bar(left, at_level.mean(axis=0), width, align="edge"))
+        self._label_levels(ax, places, shown)
+        ax.set_ylabel("Share of rows at the level")
+        return bars
+
+    def _label_levels(self, ax: Any, places: Any, codes: Floats) -> None:
+        levels, every = (
+            self.levels or (),
+            slice(None, None, -(-len(codes) // _MOST_LABELS)),
+        )
+        names = ["missing" if np.isnan(c) else levels[int(c)] for c in codes[every]]
+        ax.set_xticks(places[every], map(as_text, names), rotation=30, ha="right")
+
+
+def _position(feature: int | str, columns: Columns) -> int:
+    if not isinstance(feature, str):
+        check("feature", feature, least=0)
+    names = () if columns.names is None else columns.names
+    choices = names if isinstance(feature, str) else range(columns.n_columns)
+    matches = [index for index, choice in enumerate(choices) if choice == feature]
+    if len(matches) != 1:
+        raise ValueError(
+            f"feature names {feature!r}, and X has {len(matches) or 'no'} such "
+            f"columns. Give a name, or a position from 0 to {columns.n_columns - 1}."
+        )
+    return matches[0]
+
+
+def _span(low: float, high: float) -> str:
+    """Write a range with as many digits as it takes to tell its ends apart."""
+    for digits in range(3, 18):
+        if (first := f"{low:.{digits}g}") != (last := f"{high:.{digits}g}"):
+            return f"{first} to {last}"
+    return f"{low:g}"
