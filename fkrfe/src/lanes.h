@@ -15,6 +15,8 @@
 #define AT_LEVEL(name) name##_avx512
 #define NATIVE_MIN(a, b) _mm512_min_epi32((__m512i)(a), (__m512i)(b))
 #define NATIVE_MAX(a, b) _mm512_max_epi32((__m512i)(a), (__m512i)(b))
+#define NATIVE_MIN16(a, b) _mm512_min_epi16((__m512i)(a), (__m512i)(b))
+#define NATIVE_MAX16(a, b) _mm512_max_epi16((__m512i)(a), (__m512i)(b))
 #define NATIVE_ANY(m) _mm512_test_epi32_mask((__m512i)(m), (__m512i)(m))
 #elif defined(FKRFE_AVX2)
 #include <immintrin.h>
@@ -22,6 +24,8 @@
 #define AT_LEVEL(name) name##_avx2
 #define NATIVE_MIN(a, b) _mm256_min_epi32((__m256i)(a), (__m256i)(b))
 #define NATIVE_MAX(a, b) _mm256_max_epi32((__m256i)(a), (__m256i)(b))
+#define NATIVE_MIN16(a, b) _mm256_min_epi16((__m256i)(a), (__m256i)(b))
+#define NATIVE_MAX16(a, b) _mm256_max_epi16((__m256i)(a), (__m256i)(b))
 #define NATIVE_ANY(m) _mm256_movemask_epi8((__m256i)(m))
 #elif defined(FKRFE_NEON)
 #include <arm_neon.h>
@@ -29,6 +33,8 @@
 #define AT_LEVEL(name) name##_neon
 #define NATIVE_MIN(a, b) vminq_s32((int32x4_t)(a), (int32x4_t)(b))
 #define NATIVE_MAX(a, b) vmaxq_s32((int32x4_t)(a), (int32x4_t)(b))
+#define NATIVE_MIN16(a, b) vminq_s16((int16x8_t)(a), (int16x8_t)(b))
+#define NATIVE_MAX16(a, b) vmaxq_s16((int16x8_t)(a), (int16x8_t)(b))
 #define NATIVE_ANY(m) vmaxvq_u32((uint32x4_t)(m))
 #else
 #define LANES 1

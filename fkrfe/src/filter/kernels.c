@@ -12,7 +12,7 @@
 typedef struct {
     void *memory;
     double *tile;         /* [n][LANES] */
-    vint *order, *tagged; /* [n + SORT_PADDING], [n] */
+    vint *order;          /* [n + SORT_PADDING] */
     int32_t *path, *tags; /* [n] */
     int64_t *gaps;        /* [n_slicings][LANES] */
     int64_t *cdfs;        /* [most slices] */
@@ -31,7 +31,6 @@ static uintptr_t lay_out(Scratch *w, uintptr_t next, const Steps *steps, size_t 
     size_t g = most_slices(steps);
     w->tile = carve(&next, n * sizeof(vdouble));
     w->order = carve(&next, (n + SORT_PADDING) * sizeof(vint));
-    w->tagged = carve(&next, n * sizeof(vint));
     w->path = carve(&next, n * sizeof(int32_t));
     w->tags = carve(&next, n * sizeof(int32_t));
     w->gaps = carve(&next, steps->n_slicings * sizeof(vlong));
@@ -75,12 +74,10 @@ static vint sort_tile(const Steps *steps, const Scans *scans, int width, Scratch
     int32_t n = steps->n_rows;
     order_tile(w->tile, n, w->order, w->path);
 
-    if (scans->count) tag_order(scans, w->order, n, w->tagged);
-    for (int k = 0; k < scans->count; k++) {
-        int32_t s = scans->slicings[k];
-        vint gap = scan(scans, k, steps->n_slices[s], w->tagged, n);
-        ((vlong *)w->gaps)[s] = CONVERT(gap, vlong);
-    }
+#if LANES > 1
+    /* The values are no longer needed, so the scans borrow their room. */
+    if (scans->count) scan_tile(steps, scans, w->order, (vint *)w->tile, (vlong *)w->gaps);
+#endif
     for (int lane = 0; lane < width && scans->count < steps->n_slicings; lane++) {
         trace_path(steps, w->order, lane, w->path);
         for (int32_t s = 0, k = 0; s < steps->n_slicings; s++)
@@ -99,15 +96,16 @@ static int score_dense(const Dense *x, const Steps *steps, double *out) {
     Scratch w;
     if (!allocate(&w, steps, n, FEW * LANES)) return -1;
     Scans scans = plan_scans(steps, w.tags);
-    /* Counting borrows the room of the order and the tags. */
+    /* Counting keeps floats in the room of the order, and counts in that of the tile. */
     vfloat *floats = (vfloat *)w.order;
-    vint *counts = w.tagged, values[FEW], varies;
-    int can_count = FEW * steps->n_cells <= n;
+    vint *counts = (vint *)w.tile, values[FEW], varies;
+    int can_count = FEW * steps->n_cells <= 2 * n;
 
     for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns);
         load_dense(x, first, width, n, w.tile);
-        if (can_count && find_few_values(w.tile, n, floats, values)) {
+        if (can_count && find_few_values(w.tile, n, floats, values) &&
+            (x->type != FLOAT64 || fits_floats(w.tile, n))) {
             varies = count_rows(steps, floats, values, counts);
             for (int32_t s = 0; s < steps->n_slicings; s++)
                 counted_gaps(steps, s, counts, w.table, w.gaps + s * LANES);

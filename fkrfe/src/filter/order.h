@@ -58,14 +58,15 @@ static void make_keys(const double *tile, int32_t n, int32_t row_mask, vint *key
     double centres[LANES], factors[LANES];
     guess_scales(tile, n, centres, factors);
     vdouble centre = *(const vdouble *)centres, factor = *(const vdouble *)factors;
-    for (int32_t i = 0; i < n; i++) {
+    vint row = {0};
+    for (int32_t i = 0; i < n; i++, row += 1) {
         vdouble x = ((const vdouble *)tile)[i];
         vint u = float_bits(CONVERT((x - centre) * factor, vfloat));
         vint size = u & INT32_MAX, sign = u >> 31, is_nan = MASK(size > infinity);
         vfloat rest = reach / (1 + bits_float(lane_min(size, splat(infinity))));
         vint image = (CONVERT(reach - rest, vint) ^ sign) - sign;
         image = lane_max(image, is_nan ^ INT32_MIN);
-        keys[i] = (image & ~row_mask) | i;
+        keys[i] = (image & ~row_mask) | row;
     }
 }
 

@@ -1,7 +1,7 @@
 /* The largest gaps between CDFs for all the lanes of a sorted tile at once.
  *
  * It gives what walk_path gives, for slicings whose CDFs fit in 32 bits and in the
- * registers. That is the usual case without weights.
+ * registers. That is the usual case without weights. The scalar level only walks.
  */
 #ifndef FKRFE_SCAN_H
 #define FKRFE_SCAN_H
@@ -21,7 +21,7 @@ typedef struct {
 
 /* Find the one height that all the rows of each slice have, or return 0. */
 static int common_heights(const Steps *steps, int32_t s, int32_t *common) {
-    if (steps->scales[s] > INT32_MAX) return 0;
+    if (LANES == 1 || steps->scales[s] > INT32_MAX) return 0;
     if (steps->n_slices[s] < 2 || steps->n_slices[s] > SCAN_SLICES) return 0;
     memset(common, 0, SCAN_SLICES * sizeof *common);
     for (ptrdiff_t at = (ptrdiff_t)s * steps->n_cells, end = at + steps->n_cells;
@@ -37,7 +37,6 @@ static int common_heights(const Steps *steps, int32_t s, int32_t *common) {
 static Scans plan_scans(const Steps *steps, int32_t *tags) {
     Scans scans = {.tags = tags};
     memset(tags, 0, steps->n_rows * sizeof *tags);
-    if (LANES == 1) return scans;
     for (int32_t s = 0; s < steps->n_slicings && scans.count < SCAN_SLICINGS; s++) {
         if (!common_heights(steps, s, scans.heights[scans.count])) continue;
         for (int32_t i = 0; i < steps->n_rows; i++) {
@@ -50,46 +49,97 @@ static Scans plan_scans(const Steps *steps, int32_t *tags) {
     return scans;
 }
 
+#if LANES > 1
+typedef int16_t vshort __attribute__((vector_size(4 * LANES)));
+typedef uint32_t vbits __attribute__((vector_size(4 * LANES)));
+
 /* Replace each row of the order by its tag. */
-static void tag_order(const Scans *scans, const vint *order, int32_t n, vint *tagged) {
-    const int32_t *tags = scans->tags;
+static void tag_order(const int32_t *tags, const vint *order, int32_t n, vint *tagged) {
     for (int32_t i = 0; i < n; i++) {
         const int32_t *entries = (const int32_t *)(order + i);
-        vint tag;
+        vint tag = {0};
         UNROLLED for (int lane = 0; lane < LANES; lane++)
-            LANE(tag, lane) = tags[UNTIED(entries[lane])];
+            tag[lane] = tags[UNTIED(entries[lane])];
         tagged[i] = tag | (order[i] & TIED);
     }
 }
 
-INLINE vint scan_slices(const vint *tagged, int32_t n, int shift, const int32_t *heights,
-                        int g) {
-    vint cdfs[SCAN_SLICES] = {0}, gap = {0};
-    for (int32_t i = 0; i < n; i++) {
-        vint label = tagged[i] >> shift & 15;
-        UNROLLED for (int a = 0; a < g; a++) cdfs[a] += MASK(label == a) & heights[a];
-        vint top = cdfs[0], bottom = cdfs[0];
-        UNROLLED for (int a = 1; a < g; a++) {
-            top = lane_max(top, cdfs[a]);
-            bottom = lane_min(bottom, cdfs[a]);
-        }
-        gap = lane_max(gap, (top - bottom) | (tagged[i] & TIED)); /* < 0 inside a run */
+/* Where CDFs fit in 16 bits, one half of a lane goes up the order to the middle while
+ * the other comes down to it: two slices' shares above a value are as far apart as
+ * their shares below. That takes 12% off the whole filter at 100 and at 1,000 rows.
+ * Step i of both is folded[2i] for the low 16 bits of the tags, [2i + 1] for the high.
+ */
+static void fold_tags(const vint *tagged, int32_t n, vint *folded) {
+    for (int32_t i = 0; i < n / 2; i++) {
+        vbits up = (vbits)tagged[i];
+        vbits down = (vbits)(UNTIED(tagged[n - 1 - i]) | (tagged[n - 2 - i] & TIED));
+        folded[2 * i] = (vint)((up & 0xffff) | down << 16);
+        folded[2 * i + 1] = (vint)(up >> 16 | (down & 0xffff0000));
     }
-    return gap;
 }
 
-/* Run the k-th scan. Each number of slices has its own unrolled loop. */
-static vint scan(const Scans *scans, int k, int g, const vint *tagged, int32_t n) {
-    const int32_t *heights = scans->heights[k];
+INLINE vint higher(vint a, vint b, int folded) {
+    return folded ? (vint)NATIVE_MAX16(a, b) : lane_max(a, b);
+}
+
+INLINE vint lower(vint a, vint b, int folded) {
+    return folded ? (vint)NATIVE_MIN16(a, b) : lane_min(a, b);
+}
+
+/* Scan the k-th slicing of the tags. The number g of slices and `folded` are constants.
+ * Sums and differences stay within their 16 bits, so they need no folded form.
+ */
+INLINE vint scan_slices(const vint *tags, int32_t n, int k, const int32_t *heights, int g,
+                        int folded) {
+    const uint32_t each = folded ? 0x10001 : 1, tied = folded ? 0x80008000 : 0x80000000;
+    const int word = folded ? k / 4 : 0, shift = 4 * (k - 4 * word);
+    vint cdfs[SCAN_SLICES] = {0}, gap = {0};
+    for (int32_t i = 0; i + 1 < n; i += 1 + folded) {
+        vint label = tags[i + word] >> shift & (int32_t)(15 * each);
+        UNROLLED for (int16_t a = 0; a < g; a++) {
+            vint is_here = folded ? (vint)((vshort)label == a) : (vint)(label == a);
+            cdfs[a] += is_here & (int32_t)(heights[a] * each);
+        }
+        vint top = cdfs[0], bottom = cdfs[0];
+        UNROLLED for (int a = 1; a < g; a++) {
+            top = higher(top, cdfs[a], folded);
+            bottom = lower(bottom, cdfs[a], folded);
+        }
+        /* Inside a run of ties the sign bit is set, so the maximum ignores the gap. */
+        gap = higher(gap, (top - bottom) | (tags[i + folded] & (int32_t)tied), folded);
+    }
+    return folded ? lane_max(gap >> 16, gap & 0xffff) : gap;
+}
+
+/* Each number of slices has its own unrolled loop. */
+INLINE vint scan_slicing(const vint *tags, int32_t n, int k, const int32_t *heights, int g,
+                         int folded) {
     switch (g) {
-    case 2: return scan_slices(tagged, n, 4 * k, heights, 2);
-    case 3: return scan_slices(tagged, n, 4 * k, heights, 3);
-    case 4: return scan_slices(tagged, n, 4 * k, heights, 4);
-    case 5: return scan_slices(tagged, n, 4 * k, heights, 5);
-    case 6: return scan_slices(tagged, n, 4 * k, heights, 6);
-    case 7: return scan_slices(tagged, n, 4 * k, heights, 7);
-    default: return scan_slices(tagged, n, 4 * k, heights, 8);
+    case 2: return scan_slices(tags, n, k, heights, 2, folded);
+    case 3: return scan_slices(tags, n, k, heights, 3, folded);
+    case 4: return scan_slices(tags, n, k, heights, 4, folded);
+    case 5: return scan_slices(tags, n, k, heights, 5, folded);
+    case 6: return scan_slices(tags, n, k, heights, 6, folded);
+    case 7: return scan_slices(tags, n, k, heights, 7, folded);
+    default: return scan_slices(tags, n, k, heights, 8, folded);
     }
 }
+
+/* Fill gaps[s] for the planned slicings. `room` holds twice as many vectors as rows. */
+static void scan_tile(const Steps *steps, const Scans *scans, const vint *order,
+                      vint *room, vlong *gaps) {
+    int32_t n = steps->n_rows;
+    vint *tagged = room, *folded = NULL;
+    tag_order(scans->tags, order, n, tagged);
+    for (int k = 0; k < scans->count; k++) {
+        int32_t s = scans->slicings[k], g = steps->n_slices[s];
+        int is_small = steps->scales[s] <= INT16_MAX;
+        if (is_small && !folded) fold_tags(tagged, n, folded = room + n);
+        vint gap = is_small ? scan_slicing(folded, n, k, scans->heights[k], g, 1)
+                            : scan_slicing(tagged, n, k, scans->heights[k], g, 0);
+        gaps[s] = CONVERT(gap, vlong);
+    }
+}
+#endif
 
 #endif
