@@ -1,5 +1,6 @@
 """The fused Kolmogorov filter, as a function and as a selector."""
 
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -7,12 +8,20 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from fkrfe._data import Floats
+from fkrfe._error_rates import (
+    LEAST_ALPHA,
+    false_discovery_pvalues,
+    familywise_pvalues,
+    null_scores,
+)
 from fkrfe._input import ColumnSelector, read_training
 from fkrfe._parameters import RandomState, check, generator
 from fkrfe._screen import paper_size, score_columns, screen
 from fkrfe._slices import NSlices, check_n_slices, slice_response
 from fkrfe._state import VersionedEstimator
 from fkrfe._threads import Threads
+
+_ERROR_RATES = {"fwe": familywise_pvalues, "fdr": false_discovery_pvalues}
 
 
 def fused_kolmogorov(
@@ -23,7 +32,53 @@ def fused_kolmogorov(
     n_slices: NSlices = None,
     n_jobs: int | None = None,
 ) -> Floats:
-    """Score each column by the fused Kolmogorov statistic."""
+    """Score each column of X by the fused Kolmogorov statistic.
+
+    The response is cut into slices. A column's statistic is the largest
+    Kolmogorov-Smirnov distance between its distributions in any two slices, summed
+    over several slicings [1]_. It needs no model, and depends only on the order of
+    the column's values. It can serve as the ``score_func`` of
+    :class:`~sklearn.feature_selection.SelectKBest`.
+
+    Parameters
+    ----------
+    X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+        The columns to score. Ties are exact, and NaN is one more value, above all
+        others. Unordered categories are compared by total variation, which is
+        calibrated by permutation so that their noise scores no higher than that of
+        numbers.
+    y : array-like of shape (n,)
+        The response: numbers, counts or class labels.
+    task : {"auto", "regression", "classification"}, default="auto"
+        How to read y. With "auto", text, booleans and categoricals are classes,
+        fractions are regression, and whole numbers are judged by their values.
+    n_slices : int or sequence of int, default=None
+        For regression, the number of slices in each slicing. None means
+        3, ..., ceil(ln n). Classes have one slicing, with a slice for each class.
+    n_jobs : int, default=None
+        The number of threads. None means 1 and -1 means all cores.
+
+    Returns
+    -------
+    scores : ndarray of shape (p,)
+        From 0, as for a constant column, up to the number of slicings.
+
+    See Also
+    --------
+    KolmogorovFilter : Selects by these scores, with weights and error control.
+
+    References
+    ----------
+    .. [1] Q. Mai and H. Zou (2015), "The fused Kolmogorov filter: a nonparametric
+       model-free screening method".
+
+    Examples
+    --------
+    >>> from fkrfe import fused_kolmogorov
+    >>> X = [[1, 1, 7], [2, 3, 7], [3, 5, 7], [4, 2, 7], [5, 4, 7], [6, 6, 7]]
+    >>> fused_kolmogorov(X, ["a", "a", "a", "b", "b", "b"]).round(2)
+    array([1.  , 0.33, 0.  ])
+    """
     check_n_slices(n_slices)
     with Threads(n_jobs) as threads:
         data = read_training(X, y, task=task)
@@ -32,18 +87,87 @@ def fused_kolmogorov(
 
 
 class KolmogorovFilter(ColumnSelector, VersionedEstimator):
-    """Keep the columns with the highest fused Kolmogorov statistic."""
+    """Keep the columns with the highest fused Kolmogorov statistic.
+
+    It keeps a given number of columns, or all that are significant at a given error
+    rate. Equal scores are ordered by the mean distance over pairs of slices, and
+    then by lot.
+
+    Parameters
+    ----------
+    k : int or {"auto", "fwe", "fdr"}, default="auto"
+        How many columns to keep.
+
+        - An int: that many, or all if there are fewer.
+        - "auto": ceil(n / ln n).
+        - "fwe": those that are significant at a family-wise error rate of `alpha`,
+          which is the chance of keeping any column that is independent of y.
+        - "fdr": those that are significant at a false discovery rate of `alpha`,
+          which is the expected share of such columns among those kept.
+
+        The last two may keep none. They score X against 199 permutations of y, or
+        10 / `alpha` - 1 if that is more, and take that many times as long.
+    alpha : float, default=0.05
+        The error rate for "fwe" and "fdr", at least 0.0001 and below 1.
+    task : {"auto", "regression", "classification"}, default="auto"
+        How to read y. With "auto", text, booleans and categoricals are classes,
+        fractions are regression, and whole numbers are judged by their values.
+    n_slices : int or sequence of int, default=None
+        For regression, the number of slices in each slicing. None means
+        3, ..., ceil(ln n). Classes have one slicing, with a slice for each class.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the lots and the permutations. The scores do not depend on it.
+    n_jobs : int, default=None
+        The number of threads. None means 1 and -1 means all cores.
+
+    Attributes
+    ----------
+    scores_ : ndarray of shape (n_features_in_,)
+        Each column's statistic. It is that of :func:`fused_kolmogorov`, except that
+        classes of one or two rows are left out, or pooled if only one other class
+        remains, because they would give nearly every column a high score.
+    pvalues_ : ndarray of shape (n_features_in_,) or None
+        For "fwe" and "fdr", permutation p-values adjusted for all the columns: the
+        least error rate of that kind at which each would be kept. Otherwise None.
+    support_ : ndarray of bool of shape (n_features_in_,)
+        Which columns are kept.
+    task_ : {"regression", "classification"}
+        How y was read.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all of them are text.
+
+    See Also
+    --------
+    fused_kolmogorov : The statistic alone.
+    FKRFE : Goes on from this screen to a small set, by forests.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fkrfe import KolmogorovFilter
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 500))
+    >>> y = np.exp(X[:, 7] - X[:, 300])
+    >>> KolmogorovFilter(random_state=0).fit_transform(X, y).shape
+    (200, 38)
+    >>> KolmogorovFilter("fwe", random_state=0).fit(X, y).get_support(indices=True)
+    array([  7, 300])
+    """
 
     def __init__(
         self,
         k: int | str = "auto",
         *,
+        alpha: float = 0.05,
         task: str = "auto",
         n_slices: NSlices = None,
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
         self.k = k
+        self.alpha = alpha
         self.task = task
         self.n_slices = n_slices
         self.random_state = random_state
@@ -52,9 +176,26 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None
     ) -> Self:
-        """Score the columns of X against y."""
-        check("k", self.k, "auto", least=1)
-        check_n_slices(self.n_slices)
+        """Score the columns of X against y, and choose which to keep.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+            The columns to choose from.
+        y : array-like of shape (n,)
+            The response: numbers, counts or class labels.
+        sample_weight : array-like of shape (n,), default=None
+            Relative weights of the rows, in the cuts and within each slice. Zero
+            leaves a row out. Weights that depend only on the class change nothing.
+        groups : array-like of shape (n,), default=None
+            The subject or batch of each row, for "fwe" and "fdr". If y is constant
+            within each group it is permuted between groups, and otherwise within them.
+
+        Returns
+        -------
+        self : KolmogorovFilter
+        """
+        self._check_parameters()
         rng = generator(self.random_state)
         with Threads(self.n_jobs) as threads:
             data = read_training(
@@ -65,20 +206,43 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
                 groups=groups,
                 estimator=self,
             )
-            size = paper_size(data.columns.n_rows) if self.k == "auto" else int(self.k)
-            found = screen(
-                data.columns, data.response, self.n_slices, size, rng, threads
+            problem = data.columns, data.response, self.n_slices
+            size = (
+                paper_size(len(data.rows)) if isinstance(self.k, str) else int(self.k)
             )
+            found = screen(*problem, size, rng, threads)
+            kept, pvalues = found.best, None
+            if isinstance(self.k, str) and self.k in _ERROR_RATES:
+                nulls = null_scores(*problem, self.alpha, rng, threads)
+                pvalues = _ERROR_RATES[self.k](found.scores, nulls)
+                kept = np.flatnonzero(pvalues <= self.alpha)
         self.task_ = data.task
         self.scores_ = found.scores
+        self.pvalues_ = pvalues
         self.support_ = np.zeros(len(found.scores), bool)
-        self.support_[found.best] = True
+        self.support_[kept] = True
         return self
+
+    def _check_parameters(self) -> None:
+        check("k", self.k, "auto", *_ERROR_RATES, least=1)
+        check_n_slices(self.n_slices)
+        if not isinstance(self.alpha, Real) or not LEAST_ALPHA <= self.alpha < 1:
+            raise ValueError(
+                f"alpha must be a float of at least {LEAST_ALPHA} and below 1; "
+                f"got {self.alpha!r}."
+            )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "support_")
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
         check_is_fitted(self)
         return self.support_
 
     def _check_state(self) -> None:
-        if self.support_.shape != (self.n_features_in_,):
-            raise ValueError("support_ does not have one entry for each column.")
+        if self.support_.dtype != bool:
+            raise ValueError("support_ is not an array of booleans.")
+        for name in ("support_", "scores_", "pvalues_"):
+            values = getattr(self, name)
+            if values is not None and values.shape != (self.n_features_in_,):
+                raise ValueError(f"{name} does not have one entry for each column.")

@@ -2,18 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from fkrfe import _kolmogorov
-from fkrfe._categories import numeric_noise, score_categories
-from fkrfe._data import Block, Codes, Floats, Indices, Response
+from fkrfe._data import Codes, Floats, Indices, Response
 from fkrfe._input import Columns
+from fkrfe._scorer import Scorer
 from fkrfe._simd import level_code
 from fkrfe._slices import NSlices, slice_response
-from fkrfe._steps import LEFT_OUT, MARGIN, Steps, cdf_steps
+from fkrfe._steps import LEFT_OUT, MARGIN, Steps
 from fkrfe._threads import Threads, ranges
 
 _RARE = 2  # a class of at most this many rows is far from the others in most columns
@@ -37,7 +35,8 @@ def score_columns(
     columns: Columns, slices: Codes, weights: Floats | None, threads: Threads
 ) -> Floats:
     """Compute the fused Kolmogorov statistic of each column for the given slices."""
-    scores = _marked_scores(columns, cdf_steps(slices, weights), threads)
+    scorer = Scorer.prepare(columns, slices, weights, threads)
+    scores = columns.map_blocks(scorer, threads)
     return np.maximum(scores, 0, out=scores)
 
 
@@ -68,8 +67,9 @@ def screen(
 
     Equal scores go by the mean distance over pairs of slices, and then by lot.
     """
-    steps = cdf_steps(screening_slices(response, n_slices), response.weights)
-    scores = _marked_scores(columns, steps, threads)
+    slices = screening_slices(response, n_slices)
+    scorer = Scorer.prepare(columns, slices, response.weights, threads)
+    scores, steps = columns.map_blocks(scorer, threads), scorer.steps
     if scores.max() == _kolmogorov.CONSTANT:
         raise ValueError(
             "No column of X varies, so there is nothing to select. Check that X holds "
@@ -88,21 +88,6 @@ def screen(
 
     n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
     return Screen(np.maximum(scores, 0, out=scores), best, n_varying)
-
-
-def _marked_scores(columns: Columns, steps: Steps, threads: Threads) -> Floats:
-    """Score each column, but mark those that do not vary with CONSTANT, below zero."""
-    noise = numeric_noise(steps, threads) if columns.levels else np.empty(0)
-    return columns.map_blocks(partial(_score_block, steps, noise), threads)
-
-
-def _score_block(steps: Steps, noise: Floats, block: Block) -> Floats:
-    if block.unordered:
-        return score_categories(block.values, steps, noise)
-    # The level is looked up here, since this may run on another machine.
-    if sparse.issparse(block.values):
-        return _kolmogorov.score_sparse(block.values, steps, level_code())
-    return _kolmogorov.score_dense(block.values, steps, level_code())
 
 
 def _places(scores: Floats) -> Indices:

@@ -25,7 +25,7 @@ def check_n_slices(n_slices: NSlices) -> None:
 
 def _as_list(n_slices: int | Sequence[int]) -> list[int]:
     counts = n_slices.tolist() if isinstance(n_slices, np.ndarray) else n_slices
-    return list(counts) if isinstance(counts, Sequence) else [counts]
+    return list(counts) if isinstance(counts, list | tuple | range) else [counts]
 
 
 def slice_response(response: Response, n_slices: NSlices) -> Codes:

@@ -173,7 +173,7 @@ def test_most_rows_and_classes():
     assert_close(scores, cdf_scores(X[:, :1], slices))
     slices = class_slices(rng, MAX_ROWS, 2)
     scores = _kolmogorov.score_dense(X[:, 1:], cdf_steps(slices, None), CODES[-1])
-    assert_close(scores, ks_scores(X[:, 1:], slices))
+    assert_close(scores, cdf_scores(X[:, 1:], slices))
 
 
 def test_stored_zeros_are_zeros():

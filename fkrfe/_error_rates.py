@@ -1,0 +1,83 @@
+"""Permutation p-values for the filter's scores, adjusted for all the columns.
+
+Each permutation of y is scored against the real columns. So the null distribution
+has their correlations, ties and levels, and nothing needs to be assumed about them.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fkrfe._data import Floats, Indices, Response
+from fkrfe._input import Columns
+from fkrfe._scorer import Scorer
+from fkrfe._screen import screening_slices
+from fkrfe._shuffle import permuted_rows
+from fkrfe._slices import NSlices
+from fkrfe._steps import MARGIN
+from fkrfe._threads import Threads
+
+LEAST_ALPHA = 1e-4  # takes 99,999 permutations
+
+
+def null_scores(
+    columns: Columns,
+    response: Response,
+    n_slices: NSlices,
+    alpha: float,
+    rng: np.random.Generator,
+    threads: Threads,
+) -> Iterator[Floats]:
+    """Score the columns against enough permutations for p-values of alpha / 10."""
+
+    def prepare(y: Response) -> Scorer:
+        return Scorer.prepare(
+            columns, screening_slices(y, n_slices), y.weights, threads
+        )
+
+    real = prepare(response)
+    for _ in range(max(math.ceil(10 / alpha), 200) - 1):
+        rows = permuted_rows(response, rng)
+        if np.bincount(rows).max() == 1:
+            scorer = real.permuted(rows)
+        else:  # groups of different sizes have traded, which changes the slices
+            scorer = prepare(_take_rows(response, rows))
+        yield np.maximum(columns.map_blocks(scorer, threads), 0)
+
+
+def _take_rows(response: Response, rows: Indices) -> Response:
+    weights = response.weights
+    if weights is not None:
+        weights = weights[rows] / weights[rows].mean()
+    return replace(response, values=response.values[rows], weights=weights)
+
+
+def familywise_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
+    """Find how often the best of all columns reaches each score (Westfall and Young)."""
+    maxima = np.sort([null.max() for null in nulls])
+    return (1 + _count_reaching(maxima, scores)) / (1 + len(maxima))
+
+
+def false_discovery_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
+    """Find the least false discovery rate at which each column is selected.
+
+    This is Benjamini and Hochberg's rule, with the number of columns that reach a
+    score by chance counted in the permutations, of which the real y is one.
+    """
+    order = np.argsort(scores)
+    ascending = scores[order]
+    selected = _count_reaching(ascending, ascending)
+    by_chance, n_runs = selected.copy(), 1
+    for null in nulls:
+        by_chance += _count_reaching(np.sort(null), ascending)
+        n_runs += 1
+    pvalues = np.empty(len(scores))
+    pvalues[order] = np.minimum.accumulate(by_chance / (n_runs * selected))
+    return np.minimum(pvalues, 1)
+
+
+def _count_reaching(ascending: Floats, scores: Floats) -> Indices:
+    """Count the entries of `ascending` that are at least each score."""
+    return len(ascending) - np.searchsorted(ascending, scores - MARGIN)

@@ -1,0 +1,95 @@
+/* Print a digest of the filter's results on awkward data, for .ci/emulate. */
+#include <stdio.h>
+
+#include "filter/kernels.c"
+#include "forest/random.h"
+
+enum { P = 19, MOST_ROWS = 3000, N_SLICINGS = 4, N_KINDS = 6 };
+
+static uint64_t stream;
+
+static double draw_value(int kind) {
+    static const double special[] = {NAN,  -NAN,   INFINITY, -INFINITY, 0.0,
+                                     -0.0, 5e-324, 1.7e308,  -1.7e308,  1};
+    double uniform = draw_below(&stream, INT32_MAX) * 0x1p-31 - 0.5;
+    switch (kind) {
+    case 0: return 100 * uniform;
+    case 1: return (int)(30 * uniform) / 10.0;
+    case 2: return 1 + draw_below(&stream, 3) * 0x1p-52 + draw_below(&stream, 5);
+    case 3: return uniform < 0 ? special[draw_below(&stream, 10)] : 1 / uniform;
+    case 4: return uniform < 0.4 ? draw_below(&stream, 3) : NAN;
+    default: return uniform < 0.45 ? 0 : uniform - 0.475;
+    }
+}
+
+/* Slicings for the 16-bit scan, the 32-bit scan and the walk. Cells are rows modulo
+ * `n_cells`, which each number of slices divides, so slices differ by at most one row.
+ */
+static Steps make_steps(int32_t n, int32_t n_cells, const int32_t n_slices[N_SLICINGS]) {
+    static const int64_t stretch[N_SLICINGS] = {1, 1, 500, 1000000007};
+    static int32_t cells[MOST_ROWS], labels[N_SLICINGS * MOST_ROWS];
+    static int64_t heights[N_SLICINGS * MOST_ROWS], scales[N_SLICINGS];
+    for (int32_t i = 0; i < n; i++) cells[i] = i % n_cells;
+    for (int s = 0; s < N_SLICINGS; s++) {
+        int32_t g = n_slices[s], size = n / g;
+        scales[s] = stretch[s] * size * (n % g ? size + 1 : 1);
+        for (int32_t c = 0; c < n_cells; c++) {
+            labels[s * n_cells + c] = c % g;
+            heights[s * n_cells + c] = scales[s] / (size + (c % g < n % g));
+        }
+    }
+    return (Steps){n, n_cells, N_SLICINGS, cells, labels, heights, scales, n_slices};
+}
+
+static void print_digest(int status, const double out[P]) {
+    uint64_t digest = status;
+    for (int j = 0; j < P; j++) {
+        uint64_t bits;
+        memcpy(&bits, out + j, sizeof bits);
+        bits ^= digest;
+        digest = draw_bits(&bits);
+    }
+    printf(" %016llx", (unsigned long long)digest);
+}
+
+static void run(const Steps *steps, int kind) {
+    static double doubles[MOST_ROWS * P], stored[MOST_ROWS * P];
+    static float floats[MOST_ROWS * P];
+    static int8_t bytes[MOST_ROWS * P];
+    static int32_t rows[MOST_ROWS * P];
+    int64_t bounds[P + 1] = {0}, count = 0;
+    int32_t n = steps->n_rows;
+    for (int j = 0; j < P; bounds[++j] = count)
+        for (int32_t i = 0; i < n; i++) {
+            double x = doubles[i * P + j] = j == 1 ? 2 : draw_value(kind);
+            floats[j * n + i] = (float)x;
+            bytes[i * P + j] = fabs(x) < 100 ? (int8_t)x : -1;
+            if (x != 0) stored[count] = x, rows[count++] = i;
+        }
+
+    const Kernels *kernels = &AT_LEVEL(kernels);
+    Dense forms[] = {{(char *)doubles, FLOAT64, P, 8 * P, 8},
+                     {(char *)floats, FLOAT32, P, 4, 4 * n},
+                     {(char *)bytes, INT8, P, P, 1},
+                     {(char *)bytes, UINT8, P, P, 1}};
+    Sparse sparse = {stored, rows, bounds, bounds + 1, P};
+    double out[P];
+    printf("n %d kind %d", (int)n, kind);
+    for (int k = 0; k < 4; k++) print_digest(kernels->score_dense(forms + k, steps, out), out);
+    print_digest(kernels->score_sparse(&sparse, steps, out), out);
+    print_digest(kernels->mean_distances(forms, steps, out), out);
+    printf("\n");
+}
+
+int main(void) {
+    static const struct {
+        int32_t n, n_cells, n_slices[N_SLICINGS];
+    } cases[] = {{4, 4, {2, 4, 2, 2}},       {17, 12, {3, 4, 6, 2}},
+                 {100, 60, {4, 5, 3, 10}},   {257, 56, {7, 8, 7, 4}},
+                 {1000, 120, {6, 8, 5, 10}}, {MOST_ROWS, 56, {2, 7, 8, 4}}};
+    for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
+        Steps steps = make_steps(cases[k].n, cases[k].n_cells, cases[k].n_slices);
+        for (int kind = 0; kind < N_KINDS; kind++) run(&steps, kind);
+    }
+    return 0;
+}
