@@ -101,11 +101,11 @@ def plan():
     for number in EXAMPLES:
         for width in WIDTHS:
             runs = {"default": 100, "paper": 100, "fbed": 100}
-            runs |= {"rfe": 10, "frs": 5, "lasso": 20}
+            runs |= {"rfe": 5, "frs": 3, "lasso": 20}
             if width in (100, 2000):
                 runs |= {"abess": 100, "rank-lasso": 100, "best-k": 20}
             if width == 2000:
-                runs |= {"boruta": 10, "ipss": 10} | variants(20)
+                runs |= {"rfe": 10, "boruta": 10, "ipss": 10} | variants(20)
             yield "examples", f"{number}/{width}", runs
     for order in ORDERS:
         ways = ("script-numbers", "script-mixed", "script-classes")
@@ -114,7 +114,7 @@ def plan():
         n_runs = 10 if family.n <= 300 else 3
         runs = dict.fromkeys(("default", "paper", "abess", "best-k"), n_runs)
         yield "designs", name, runs | variants(3)
-    runs = {"default": 50, "paper": 50, "fbed": 50, "rfe": 10, "frs": 2, "lasso": 50}
+    runs = {"default": 50, "paper": 50, "fbed": 50, "rfe": 5, "frs": 2, "lasso": 50}
     yield "tecator", "fat", runs | variants(10)
     for name in real.TASKS:
         runs = dict.fromkeys(("default", "paper", "forest", "best-20", "lasso"), 10)
