@@ -55,7 +55,7 @@ def _take_rows(response: Response, rows: Indices) -> Response:
 
 
 def familywise_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
-    """Find how often the best of all columns reaches each score (Westfall and Young)."""
+    """Find how often the best column by chance reaches each score (Westfall-Young)."""
     maxima = np.sort([null.max() for null in nulls])
     return (1 + _count_reaching(maxima, scores)) / (1 + len(maxima))
 

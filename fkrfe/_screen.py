@@ -82,7 +82,7 @@ def screen(
     means = np.zeros(len(finalists))
     if steps.n_slices.max() > 2:  # or else the mean is the score
         tied = (np.bincount(places)[places] > 1) & (scores[finalists] > 0)
-        means[tied] = _mean_distances(columns, finalists[tied], scores, steps)
+        means[tied] = _mean_distances(columns, finalists[tied], steps)
     lots = rng.permutation(len(finalists))
     best = finalists[np.lexsort((lots, _places(means), places))[:size]]
 
@@ -98,17 +98,15 @@ def _places(scores: Floats) -> Indices:
     return places
 
 
-def _mean_distances(
-    columns: Columns, indices: Indices, scores: Floats, steps: Steps
-) -> Floats:
-    """Measure the mean distances of some columns, reading a few at a time."""
+def _mean_distances(columns: Columns, indices: Indices, steps: Steps) -> Floats:
+    """Measure the mean distances of some columns, reading a few at a time.
+
+    Unordered categories have no such distance, and lose a tie against numbers.
+    """
     means = np.empty(len(indices))
     cost = columns.n_rows * max(int(steps.n_slices.sum()) // 16, 1)
     for span in ranges(len(indices), max(2**19 // cost, 1)):
         table = columns.take(indices[span])
-        means[span] = np.where(
-            table.n_levels > 0,
-            scores[indices[span]],  # a calibrated score has no pairs to look into
-            _kolmogorov.mean_distances(table.values, steps, level_code()),
-        )
+        distances = _kolmogorov.mean_distances(table.values, steps, level_code())
+        means[span] = np.where(table.n_levels > 0, 0, distances)
     return means

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def check_n_slices(n_slices: NSlices) -> None:
         )
 
 
-def _as_list(n_slices: int | Sequence[int]) -> list[int]:
+def _as_list(n_slices: object) -> list[Any]:
     counts = n_slices.tolist() if isinstance(n_slices, np.ndarray) else n_slices
     return list(counts) if isinstance(counts, list | tuple | range) else [counts]
 

@@ -54,7 +54,7 @@ def cdf_steps(slices: Codes, weights: Floats | None) -> Steps:
     heights[labels == LEFT_OUT] = 0  # these rows stand still, in slice 0
     return Steps(
         cells,
-        np.ascontiguousarray(np.maximum(labels, 0)),
+        np.ascontiguousarray(np.maximum(labels, 0), np.int32),
         heights,
         np.array(scales, np.int64),
         np.array([len(size) for size in sizes], np.int32),

@@ -4,7 +4,7 @@
 #include "filter/kernels.c"
 #include "forest/random.h"
 
-enum { P = 19, MOST_ROWS = 3000, N_SLICINGS = 4, N_KINDS = 6 };
+enum { P = 19, MOST_ROWS = 16401, N_SLICINGS = 4, N_KINDS = 6 };
 
 static uint64_t stream;
 
@@ -26,7 +26,7 @@ static double draw_value(int kind) {
  * `n_cells`, which each number of slices divides, so slices differ by at most one row.
  */
 static Steps make_steps(int32_t n, int32_t n_cells, const int32_t n_slices[N_SLICINGS]) {
-    static const int64_t stretch[N_SLICINGS] = {1, 1, 500, 1000000007};
+    static const int64_t stretch[N_SLICINGS] = {1, 1, 30, 1000000007};
     static int32_t cells[MOST_ROWS], labels[N_SLICINGS * MOST_ROWS];
     static int64_t heights[N_SLICINGS * MOST_ROWS], scales[N_SLICINGS];
     for (int32_t i = 0; i < n; i++) cells[i] = i % n_cells;
@@ -75,7 +75,8 @@ static void run(const Steps *steps, int kind) {
     Sparse sparse = {stored, rows, bounds, bounds + 1, P};
     double out[P];
     printf("n %d kind %d", (int)n, kind);
-    for (int k = 0; k < 4; k++) print_digest(kernels->score_dense(forms + k, steps, out), out);
+    for (int k = 0; k < 4; k++)
+        print_digest(kernels->score_dense(forms + k, steps, out), out);
     print_digest(kernels->score_sparse(&sparse, steps, out), out);
     print_digest(kernels->mean_distances(forms, steps, out), out);
     printf("\n");

@@ -12,8 +12,8 @@
 typedef struct {
     void *memory;
     double *tile;         /* [n][LANES] */
-    vint *order;          /* [n + SORT_PADDING] */
-    int32_t *path, *tags; /* [n] */
+    vint *order, *room;   /* [n + SORT_PADDING] */
+    int32_t *path, *tags; /* [n]; sparse columns have two paths, and no tags */
     int64_t *gaps;        /* [n_slicings][LANES] */
     int64_t *cdfs;        /* [most slices] */
     int64_t *table;       /* for counted_gaps or walk_pairs */
@@ -31,6 +31,7 @@ static uintptr_t lay_out(Scratch *w, uintptr_t next, const Steps *steps, size_t 
     size_t g = most_slices(steps);
     w->tile = carve(&next, n * sizeof(vdouble));
     w->order = carve(&next, (n + SORT_PADDING) * sizeof(vint));
+    w->room = carve(&next, (n + SORT_PADDING) * sizeof(vint));
     w->path = carve(&next, n * sizeof(int32_t));
     w->tags = carve(&next, n * sizeof(int32_t));
     w->gaps = carve(&next, steps->n_slicings * sizeof(vlong));
@@ -72,11 +73,12 @@ static void trace_path(const Steps *steps, const vint *order, int lane, int32_t 
 /* Fill the gaps of a loaded tile by sorting, and return a mask of the lanes that vary. */
 static vint sort_tile(const Steps *steps, const Scans *scans, int width, Scratch *w) {
     int32_t n = steps->n_rows;
-    order_tile(w->tile, n, w->order, w->path);
+    order_tile(w->tile, n, w->order, w->room);
 
 #if LANES > 1
     /* The values are no longer needed, so the scans borrow their room. */
-    if (scans->count) scan_tile(steps, scans, w->order, (vint *)w->tile, (vlong *)w->gaps);
+    if (scans->count)
+        scan_tile(steps, scans, w->order, (vint *)w->tile, (vlong *)w->gaps);
 #endif
     for (int lane = 0; lane < width && scans->count < steps->n_slicings; lane++) {
         trace_path(steps, w->order, lane, w->path);
@@ -157,7 +159,7 @@ static int score_sparse(const Sparse *x, const Steps *steps, double *out) {
     for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns);
         int32_t n = load_sparse(x, first, width, w.tile);
-        if (n > 0) order_tile(w.tile, n, w.order, w.path);
+        if (n > 0) order_tile(w.tile, n, w.order, w.room);
         vint varies = {0};
         for (int lane = 0; lane < width; lane++) {
             int64_t start = x->starts[first + lane], stop = x->stops[first + lane];
@@ -178,7 +180,7 @@ static int mean_distances(const Dense *x, const Steps *steps, double *out) {
     for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns);
         load_dense(x, first, width, n, w.tile);
-        order_tile(w.tile, n, w.order, w.path);
+        order_tile(w.tile, n, w.order, w.room);
         for (int lane = 0; lane < width; lane++) {
             trace_path(steps, w.order, lane, w.path);
             out[first + lane] = 0;

@@ -16,6 +16,11 @@
 #define TIED INT32_MIN
 #define UNTIED(entry) ((entry) & INT32_MAX)
 
+/* With more rows, so few bits are left for the image that a second sort is quicker than
+ * settling the collisions: 2.3 times at 100,000 rows.
+ */
+#define ONE_SORT_ROWS (1 << 14)
+
 INLINE double lesser(double a, double b) { return a < b ? a : b; }
 INLINE double greater(double a, double b) { return a > b ? a : b; }
 
@@ -66,7 +71,50 @@ static void make_keys(const double *tile, int32_t n, int32_t row_mask, vint *key
         vfloat rest = reach / (1 + bits_float(lane_min(size, splat(infinity))));
         vint image = (CONVERT(reach - rest, vint) ^ sign) - sign;
         image = lane_max(image, is_nan ^ INT32_MIN);
-        keys[i] = (image & ~row_mask) | row;
+        keys[i] = (image & ~row_mask) | (row & row_mask);
+    }
+}
+
+/* Order the rows by the top bits of their images, with TIED where these are the same. */
+static void sort_once(const double *tile, int32_t n, int32_t row_mask, vint *order) {
+    make_keys(tile, n, row_mask, order);
+    lane_sort(order, n);
+    for (int32_t i = 0; i + 1 < n; i++) {
+        vint same = MASK(((order[i] ^ order[i + 1]) & ~row_mask) == 0);
+        order[i] = (order[i] & row_mask) | (same & TIED);
+    }
+    order[n - 1] &= row_mask;
+}
+
+/* Do the same with twice as many top bits: sort by the less significant of them, and
+ * then by the others, with the place in the first sort standing in for the row.
+ */
+static void sort_twice(const double *tile, int32_t n, int32_t row_mask, vint *order,
+                       vint *first) {
+    make_keys(tile, n, 0, order);
+    int32_t *keys = (int32_t *)order, *first_keys = (int32_t *)first;
+    int image_bits = __builtin_clz(row_mask);
+    for (int32_t k = 0; k < n * LANES; k++) {
+        uint32_t next_bits = (uint32_t)keys[k] << image_bits ^ 1u << 31;
+        first_keys[k] = ((int32_t)next_bits & ~row_mask) | k / LANES;
+    }
+    lane_sort(first, n);
+    for (int32_t i = 0; i < n; i++)
+        for (int lane = 0; lane < LANES; lane++) {
+            int32_t at = (first_keys[i * LANES + lane] & row_mask) * LANES + lane;
+            keys[at] = (keys[at] & ~row_mask) | i;
+        }
+    lane_sort(order, n);
+
+    vint last_high = {0}, last_low = {0};
+    for (int32_t i = 0; i < n; i++) {
+        vint high = order[i], low = {0};
+        for (int lane = 0; lane < LANES; lane++)
+            LANE(low, lane) = first_keys[(LANE(high, lane) & row_mask) * LANES + lane];
+        vint same = MASK((((high ^ last_high) | (low ^ last_low)) & ~row_mask) == 0);
+        if (i > 0) order[i - 1] |= same & TIED;
+        order[i] = low & row_mask;
+        last_high = high, last_low = low;
     }
 }
 
@@ -95,24 +143,18 @@ static void settle_run(int32_t *order, const double *column, int32_t at) {
             run[i * LANES] |= TIED;
 }
 
-/* Fill order[0:n], for n > 0. NaN comes last, by row. `doubts` is room for n places. */
-static void order_tile(const double *tile, int32_t n, vint *order, int32_t *doubts) {
-    int32_t row_mask = n > 1 ? 2 * lower_half(n) - 1 : 0, n_doubts = 0;
-    make_keys(tile, n, row_mask, order);
-    lane_sort(order, n);
-
-    for (int32_t i = 0; i + 1 < n; i++) {
-        vint same = MASK(((order[i] ^ order[i + 1]) & ~row_mask) == 0);
-        order[i] = (order[i] & row_mask) | (same & TIED);
-        doubts[n_doubts] = i;
-        n_doubts += lane_any(same);
-    }
-    order[n - 1] &= row_mask;
+/* Fill order[0:n], for n > 0. NaN comes last, by row. Like the order, `room` has
+ * n + SORT_PADDING vectors, but it is touched only above ONE_SORT_ROWS.
+ */
+static void order_tile(const double *tile, int32_t n, vint *order, vint *room) {
+    int32_t row_mask = n > 1 ? 2 * lower_half(n) - 1 : 0;
+    if (n <= ONE_SORT_ROWS) sort_once(tile, n, row_mask, order);
+    else sort_twice(tile, n, row_mask, order, room);
 
     /* True ties pass this check without a branch that is hard to predict. */
     int32_t *entries = (int32_t *)order;
-    for (int32_t k = 0; k < n_doubts; k++) {
-        int32_t i = doubts[k];
+    for (int32_t i = 0; i + 1 < n; i++) {
+        if (!lane_any(order[i] >> 31)) continue;
         for (int lane = 0; lane < LANES; lane++) {
             int32_t entry = entries[i * LANES + lane];
             double a = tile[UNTIED(entry) * LANES + lane];

@@ -112,8 +112,8 @@ INLINE vint scan_slices(const vint *tags, int32_t n, int k, const int32_t *heigh
 }
 
 /* Each number of slices has its own unrolled loop. */
-INLINE vint scan_slicing(const vint *tags, int32_t n, int k, const int32_t *heights, int g,
-                         int folded) {
+INLINE vint scan_slicing(const vint *tags, int32_t n, int k, const int32_t *heights,
+                         int g, int folded) {
     switch (g) {
     case 2: return scan_slices(tags, n, k, heights, 2, folded);
     case 3: return scan_slices(tags, n, k, heights, 3, folded);
