@@ -1,6 +1,6 @@
 """Measure the time and the extra memory of a fit on large inputs.
 
-    python -m benchmarks.large_inputs [--quick] [--folder DIR] [CASE ...]
+    python benchmarks/large_inputs.py [--quick] [--folder DIR] [CASE ...]
 
 Extra memory is the peak of Python's and NumPy's heap during `fit_transform`, by
 tracemalloc, as a share of the input's own size. Time comes from another run, without
@@ -20,9 +20,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.base import clone
 
 from fkrfe import FKRFE, KolmogorovFilter, simd_level
 
+SELECTORS = {
+    "filter": KolmogorovFilter(random_state=0),
+    # The elimination does not see the size of X, so a few trees are enough here.
+    "FKRFE, 20 trees": FKRFE(n_estimators=20, n_rescreens=1, random_state=0),
+}
 N_TRUE = 3
 WORKER_BYTES = 600 * 10**6
 
@@ -123,15 +129,14 @@ def peak_resident_bytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
-def measure(make_selector, X, y):
+def measure(selector, X, y):
     """Return the seconds, the extra bytes, and how many true columns were found."""
     start = time.perf_counter()
-    selector = make_selector(random_state=0)
     selector.fit_transform(X, y)
     seconds = time.perf_counter() - start
     found = selector.get_support()[true_columns(X.shape[1])].sum()
     tracemalloc.start()
-    make_selector(random_state=0).fit_transform(X, y)
+    selector.fit_transform(X, y)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return seconds, peak, found
@@ -139,14 +144,14 @@ def measure(make_selector, X, y):
 
 def report(case, scale, folder):
     with CASES[case](scale, folder) as (X, y, size, client):
-        for selector in (KolmogorovFilter, FKRFE):
-            seconds, peak, found = measure(selector, X, y)
+        for name, selector in SELECTORS.items():
+            seconds, peak, found = measure(clone(selector), X, y)
             worker = max(client.run(peak_resident_bytes).values()) if client else None
             cells = [
                 case,
                 f"{X.shape[0]:,} x {X.shape[1]:,}",
                 f"{size / 1e6:,.0f}",
-                selector.__name__,
+                name,
                 f"{seconds:.1f}",
                 f"{peak / 1e6:.0f} ({peak / size:.0%})",
                 f"{worker / 1e6:.0f}" if worker else "",

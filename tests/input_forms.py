@@ -87,6 +87,10 @@ def dask_of_unknown_size(X):
     return array[da.arange(2 * len(X), chunks=15) < len(X)]
 
 
+def dask_of_unknown_width(X):
+    return dask_of_unknown_size(X.T).T
+
+
 # These hold any float64, NaN included.
 FLOAT_FORMS = {
     "list": lambda X: X.tolist(),
@@ -118,8 +122,9 @@ FLOAT_FORMS = {
     "stored zeros": stored_zeros,
     "dask columns": lambda X: da.from_array(X, chunks=(-1, 30)),
     "dask rows": lambda X: da.from_array(X, chunks=(15, -1)),
-    "dask empty chunk": lambda X: da.from_array(X, chunks=(-1, (0, X.shape[1]))),
+    "dask empty chunks": lambda X: da.from_array(X, (-1, (0,) * 80 + X.shape[1:])),
     "dask unknown size": dask_of_unknown_size,
+    "dask unknown width": dask_of_unknown_width,
     "dask sparse": lambda X: da.from_array(X, (15, 30)).map_blocks(sparse.csr_matrix),
 }
 
@@ -130,7 +135,9 @@ INTEGER_FORMS = {
         for dtype in ["i1", "u1", ">i2", "i4", "i8", "u8", "f2", "f4", ">f4"]
     },
     "pandas mixed": pandas_of("int8", "float32", "Int64", "uint16", "int32[pyarrow]"),
-    "polars mixed": polars_of(pl.Int8, pl.Float32, pl.UInt64, pl.Decimal(9, 2)),
+    "polars mixed": polars_of(
+        pl.Int8, pl.Float32, pl.UInt64, pl.Int128, pl.Decimal(9, 2)
+    ),
     "csc int8": lambda X: sparse.csc_array(X.astype(np.int8)),
     "dask int8": lambda X: da.from_array(X.astype(np.int8), chunks=(15, 30)),
 }

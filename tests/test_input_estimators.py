@@ -182,6 +182,15 @@ def test_fit_leaves_its_input_alone_and_keeps_no_copy(name):
     assert b"pandas" not in saved
 
 
+@pytest.mark.parametrize("class_weight", [None, "balanced"])
+def test_the_columns_of_a_rare_class_are_found(class_weight):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(400, 500)), np.arange(400) % 20 == 0
+    X[np.ix_(y, [123, 321])] += 2
+    selector = FKRFE(n_estimators=50, class_weight=class_weight, random_state=0)
+    assert selector.fit(X, y).get_support()[[123, 321]].all()
+
+
 def test_hapmap_runs_as_loaded(data_path):
     X = pd.read_csv(data_path("hapmap.csv.gz"))
     y = X.pop("population")

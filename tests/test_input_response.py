@@ -114,6 +114,8 @@ def test_unusable_y_is_refused(y, task, message):
 
 
 def test_classes_may_be_numbered_in_text():
+    many = pl.Series(list("0123456") * 3, dtype=pl.Categorical)
+    assert read(many).response.n_classes == 7
     assert_array_equal(read_six(["1", "0"] * 3).classes, ["0", "1"])
 
 

@@ -26,6 +26,9 @@ class DaskColumns(Columns):
         check_numeric(array.dtype)
         if array.ndim == 2 and isnan(array.shape[1]):
             array = array.copy().compute_chunk_sizes()
+        if array.ndim == 2 and 0 in array.chunks[1]:
+            # Dask cannot pick columns from an array that has many empty chunks.
+            array = array.rechunk({1: tuple(filter(None, array.chunks[1])) or -1})
         super().__init__(array.shape)
         self._array = array
 
@@ -45,9 +48,7 @@ class DaskColumns(Columns):
         # As nodes of the graph, these go to each worker once, not with each task.
         shared = dask.delayed(work, traverse=False), dask.delayed(rows)
         tasks = [
-            dask.delayed(_map_chunk)(chunk, *shared)
-            for chunk, width in zip(array.to_delayed()[0], array.chunks[1], strict=True)
-            if width > 0
+            dask.delayed(_map_chunk)(chunk, *shared) for chunk in array.to_delayed()[0]
         ]
         return np.concatenate(dask.compute(*tasks))
 
@@ -67,10 +68,12 @@ def _with_whole_columns(array: Any) -> Any:
     """
     if array.numblocks[0] == 1:
         return array
-    size = max(prod(array.chunksize), _SMALL_CHUNK_BYTES // array.itemsize)
-    widest = max(size // array.shape[0], 1)
+    limit = max(prod(array.chunksize) * array.itemsize, _SMALL_CHUNK_BYTES)
+    widest = max(limit // (array.shape[0] * array.itemsize), 1)
     spans = (span for width in array.chunks[1] for span in ranges(width, widest))
-    return array.rechunk((-1, tuple(span.stop - span.start for span in spans)))
+    widths = tuple(span.stop - span.start for span in spans)
+    # Without the limit, Dask merges chunks up to 128 MiB on the way.
+    return array.rechunk((-1, widths), block_size_limit=limit)
 
 
 def _map_chunk(chunk: Any, work: Work, rows: Indices) -> NDArray[Any]:

@@ -11,6 +11,7 @@ from fkrfe._data import Indices
 from fkrfe._input.mixed import Column, MixedColumns
 from fkrfe._threads import ranges
 
+_NOT_IN_NUMPY = (nw.Decimal, nw.Int128, nw.UInt128)
 _NUMBER_TYPES = frozenset([bool, int, float])
 
 
@@ -30,12 +31,13 @@ class NarwhalsColumns(MixedColumns):
             for dtype in self._frame[
                 :, list(range(span.start, span.stop))
             ].schema.dtypes():
-                yield dtype if dtype.is_numeric() or dtype == nw.Boolean else None
+                numeric = dtype.is_numeric() or dtype == nw.Boolean
+                yield dtype if numeric and dtype not in _NOT_IN_NUMPY else None
 
     def _read_alike(self, indices: Indices) -> NDArray[Any]:
         once, positions = np.unique(indices, return_inverse=True)  # names cannot repeat
         values = self._frame[:, once.tolist()].to_numpy()[:, positions]
-        # Decimals, and booleans with nulls, come as objects.
+        # Booleans with nulls come as objects.
         return values.astype(np.float64) if values.dtype == object else values
 
     def _read_column(self, index: int) -> Column:

@@ -24,14 +24,16 @@ def open_columns(X: Any) -> Columns:
         return PandasColumns(X)
     if is_instance(X, "pyarrow", "RecordBatch"):
         X = sys.modules["pyarrow"].Table.from_batches([X])
-    frame = nw.from_native(X, pass_through=True)
-    if isinstance(frame, nw.DataFrame):
-        return NarwhalsColumns(frame)
-    if isinstance(frame, nw.LazyFrame):
+    if is_instance(X, "polars", "LazyFrame") or is_instance(
+        X, "dask.dataframe", "DataFrame"
+    ):
         raise TypeError(
             f"X is a lazy frame ({type(X).__name__}), whose rows are not known yet. "
             "Pass X.collect() for polars, or X.to_dask_array() for Dask."
         )
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
+        return NarwhalsColumns(frame)
     array = as_array("X", X)
     return ObjectColumns(array) if array.dtype.kind in "OSTU" else DenseColumns(array)
 

@@ -21,7 +21,8 @@ def check_usable(y: Vector) -> None:
         check_numeric(values.dtype, "y")
     elif not y.categorical:
         check_text_response(values.tolist())
-    if values.dtype.kind == "f" and (count := np.isinf(values).sum()):
+    largest = np.finfo(np.float64).max  # a long double beyond it will become infinite
+    if values.dtype.kind == "f" and (count := np.sum(np.abs(values) > largest)):
         raise ValueError(
             f"y contains infinity in {count} of {len(values)} rows. Drop those rows, "
             "or replace y by its ranks."

@@ -36,7 +36,7 @@ class ColumnSelector(SelectorMixin):
         output = configured.get("transform", get_config()["transform_output"])
         if output != "default" and is_instance(selected, "dask.array", "Array"):
             return selected.compute()
-        if output == "pandas" and hasattr(selected, "to_pandas"):
+        if output == "pandas" and hasattr(type(selected), "to_pandas"):
             return selected.to_pandas()
         return selected
 

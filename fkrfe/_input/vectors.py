@@ -62,7 +62,7 @@ def read_vector(name: str, given: Any, n_rows: int | None = None) -> Vector:
         )
     dtype = getattr(given, "dtype", getattr(given, "type", None))
     categorical = not isinstance(dtype, np.dtype) and str(dtype).startswith(
-        ("category", "dictionary")
+        ("category", "dictionary", "Categorical", "Enum")
     )
     return Vector(name, np.asarray(values), _find_missing(values), categorical)
 
