@@ -12,13 +12,12 @@
 /* Copy the tile to floats and list each lane's values, some perhaps more than once.
  * Return 0 if a lane has too many, which for continuous data shows after five rows.
  */
-static int find_few_values(const double *tile, int32_t n, vfloat *floats,
-                           vint values[FEW]) {
+static int find_few_values(Tile tile, vfloat *floats, vint values[FEW]) {
     vint found[FEW];
     UNROLLED for (int k = 0; k < FEW; k++)
-        found[k] = float_bits(CONVERT(*(const vdouble *)tile, vfloat) + 0.0f);
-    for (int32_t i = 0; i < n; i++) {
-        floats[i] = CONVERT(((const vdouble *)tile)[i], vfloat);
+        found[k] = float_bits(CONVERT(*next_row(tile, 0), vfloat) + 0.0f);
+    for (int32_t i = 0; i < tile.n; i++) {
+        floats[i] = CONVERT(*next_row(tile, i), vfloat);
         vint x = float_bits(floats[i] + 0.0f), is_new = splat(-1); /* -0 + 0 is 0 */
         UNROLLED for (int k = 0; k < FEW; k++) is_new &= MASK(x != found[k]);
         if (!lane_any(is_new)) continue;
@@ -35,10 +34,11 @@ static int find_few_values(const double *tile, int32_t n, vfloat *floats,
 }
 
 /* Say whether floats hold all the values of the tile, bit for bit. */
-static int fits_floats(const double *tile, int32_t n) {
+static int fits_floats(Tile tile) {
     uint64_t lost = 0;
-    for (int32_t k = 0; k < n * LANES; k++) {
-        union { double value; uint64_t bits; } x = {tile[k]}, back = {(float)tile[k]};
+    for (int32_t k = 0; k < tile.n * LANES; k++) {
+        union { double value; uint64_t bits; } x = {tile.values[k]}, back;
+        back.value = (float)x.value;
         lost |= x.bits ^ back.bits;
     }
     return !lost;

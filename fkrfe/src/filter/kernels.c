@@ -11,7 +11,7 @@
 
 typedef struct {
     void *memory;
-    double *tile;         /* [n][LANES] */
+    Tile tile;
     vint *order, *room;   /* [n + SORT_PADDING] */
     int32_t *path, *tags; /* [n]; sparse columns have two paths, and no tags */
     int64_t *gaps;        /* [n_slicings][LANES] */
@@ -29,7 +29,7 @@ static void *carve(uintptr_t *next, size_t size) {
 static uintptr_t lay_out(Scratch *w, uintptr_t next, const Steps *steps, size_t n,
                          size_t table_width) {
     size_t g = most_slices(steps);
-    w->tile = carve(&next, n * sizeof(vdouble));
+    w->tile = (Tile){.values = carve(&next, n * sizeof(vdouble)), .n = (int32_t)n};
     w->order = carve(&next, (n + SORT_PADDING) * sizeof(vint));
     w->room = carve(&next, (n + SORT_PADDING) * sizeof(vint));
     w->path = carve(&next, n * sizeof(int32_t));
@@ -73,12 +73,12 @@ static void trace_path(const Steps *steps, const vint *order, int lane, int32_t 
 /* Fill the gaps of a loaded tile by sorting, and return a mask of the lanes that vary. */
 static vint sort_tile(const Steps *steps, const Scans *scans, int width, Scratch *w) {
     int32_t n = steps->n_rows;
-    order_tile(w->tile, n, w->order, w->room);
+    order_tile(w->tile, w->order, w->room);
 
 #if LANES > 1
     /* The values are no longer needed, so the scans borrow their room. */
     if (scans->count)
-        scan_tile(steps, scans, w->order, (vint *)w->tile, (vlong *)w->gaps);
+        scan_tile(steps, scans, w->order, (vint *)w->tile.values, (vlong *)w->gaps);
 #endif
     for (int lane = 0; lane < width && scans->count < steps->n_slicings; lane++) {
         trace_path(steps, w->order, lane, w->path);
@@ -100,14 +100,14 @@ static int score_dense(const Dense *x, const Steps *steps, double *out) {
     Scans scans = plan_scans(steps, w.tags);
     /* Counting keeps floats in the room of the order, and counts in that of the tile. */
     vfloat *floats = (vfloat *)w.order;
-    vint *counts = (vint *)w.tile, values[FEW], varies;
+    vint *counts = (vint *)w.tile.values, values[FEW], varies;
     int can_count = FEW * steps->n_cells <= 2 * n;
 
     for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns);
-        load_dense(x, first, width, n, w.tile);
-        if (can_count && find_few_values(w.tile, n, floats, values) &&
-            (x->type != FLOAT64 || fits_floats(w.tile, n))) {
+        load_dense(x, first, width, &w.tile);
+        if (can_count && find_few_values(w.tile, floats, values) &&
+            (x->type != FLOAT64 || fits_floats(w.tile))) {
             varies = count_rows(steps, floats, values, counts);
             for (int32_t s = 0; s < steps->n_slicings; s++)
                 counted_gaps(steps, s, counts, w.table, w.gaps + s * LANES);
@@ -129,7 +129,7 @@ static int score_dense(const Dense *x, const Steps *steps, double *out) {
 static int walk_around_zeros(const Steps *steps, const int32_t *rows, int32_t n, int lane,
                              Scratch *w) {
     const int32_t *entries = (const int32_t *)w->order + lane;
-    const double *column = w->tile + lane;
+    const double *column = w->tile.values + lane;
     int32_t n_up = 0, n_down = 0, n_runs = 0, *up = w->path, *down = w->tags;
     for (int32_t i = 0; i < n && column[UNTIED(entries[i * LANES]) * LANES] < 0; i++) {
         int32_t entry = entries[i * LANES];
@@ -158,8 +158,8 @@ static int score_sparse(const Sparse *x, const Steps *steps, double *out) {
 
     for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns);
-        int32_t n = load_sparse(x, first, width, w.tile);
-        if (n > 0) order_tile(w.tile, n, w.order, w.room);
+        load_sparse(x, first, width, &w.tile);
+        if (w.tile.n > 0) order_tile(w.tile, w.order, w.room);
         vint varies = {0};
         for (int lane = 0; lane < width; lane++) {
             int64_t start = x->starts[first + lane], stop = x->stops[first + lane];
@@ -179,8 +179,8 @@ static int mean_distances(const Dense *x, const Steps *steps, double *out) {
 
     for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns);
-        load_dense(x, first, width, n, w.tile);
-        order_tile(w.tile, n, w.order, w.room);
+        load_dense(x, first, width, &w.tile);
+        order_tile(w.tile, w.order, w.room);
         for (int lane = 0; lane < width; lane++) {
             trace_path(steps, w.order, lane, w.path);
             out[first + lane] = 0;

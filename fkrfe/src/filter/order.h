@@ -34,12 +34,12 @@ INLINE double rough_median(const double x[9]) {
 }
 
 /* Guess from nine rows a finite centre of each column, and a finite 1 / spread > 0. */
-static void guess_scales(const double *restrict tile, int32_t n, double *restrict centres,
-                         double *restrict factors) {
+static void guess_scales(const double *restrict values, int32_t n,
+                         double *restrict centres, double *restrict factors) {
     for (int lane = 0; lane < LANES; lane++) {
         double sample[9], last = 0, widest = 0;
         UNROLLED for (int k = 0; k < 9; k++) {
-            double x = tile[(2 * k + 1) * n / 18 * LANES + lane];
+            double x = values[(2 * k + 1) * n / 18 * LANES + lane];
             sample[k] = last = fabs(x) <= DBL_MAX ? x : last;
         }
         centres[lane] = rough_median(sample);
@@ -57,15 +57,15 @@ static void guess_scales(const double *restrict tile, int32_t n, double *restric
  * heavy tails alike over the integers. It is computed by steps that each keep the
  * order when they round. NaN has an image of its own, above that of infinity.
  */
-static void make_keys(const double *tile, int32_t n, int32_t row_mask, vint *keys) {
+static void make_keys(Tile tile, int32_t row_mask, vint *keys) {
     const float reach = 0x1p31f - 0x1p24f;
     const int32_t infinity = 0x7f800000;
     double centres[LANES], factors[LANES];
-    guess_scales(tile, n, centres, factors);
+    guess_scales(tile.values, tile.n, centres, factors);
     vdouble centre = *(const vdouble *)centres, factor = *(const vdouble *)factors;
     vint row = {0};
-    for (int32_t i = 0; i < n; i++, row += 1) {
-        vdouble x = ((const vdouble *)tile)[i];
+    for (int32_t i = 0; i < tile.n; i++, row += 1) {
+        vdouble x = *next_row(tile, i);
         vint u = float_bits(CONVERT((x - centre) * factor, vfloat));
         vint size = u & INT32_MAX, sign = u >> 31, is_nan = MASK(size > infinity);
         vfloat rest = reach / (1 + bits_float(lane_min(size, splat(infinity))));
@@ -76,8 +76,9 @@ static void make_keys(const double *tile, int32_t n, int32_t row_mask, vint *key
 }
 
 /* Order the rows by the top bits of their images, with TIED where these are the same. */
-static void sort_once(const double *tile, int32_t n, int32_t row_mask, vint *order) {
-    make_keys(tile, n, row_mask, order);
+static void sort_once(Tile tile, int32_t row_mask, vint *order) {
+    int32_t n = tile.n;
+    make_keys(tile, row_mask, order);
     lane_sort(order, n);
     for (int32_t i = 0; i + 1 < n; i++) {
         vint same = MASK(((order[i] ^ order[i + 1]) & ~row_mask) == 0);
@@ -89,10 +90,9 @@ static void sort_once(const double *tile, int32_t n, int32_t row_mask, vint *ord
 /* Do the same with twice as many top bits: sort by the less significant of them, and
  * then by the others, with the place in the first sort standing in for the row.
  */
-static void sort_twice(const double *tile, int32_t n, int32_t row_mask, vint *order,
-                       vint *first) {
-    make_keys(tile, n, 0, order);
-    int32_t *keys = (int32_t *)order, *first_keys = (int32_t *)first;
+static void sort_twice(Tile tile, int32_t row_mask, vint *order, vint *first) {
+    make_keys(tile, 0, order);
+    int32_t n = tile.n, *keys = (int32_t *)order, *first_keys = (int32_t *)first;
     int image_bits = __builtin_clz(row_mask);
     for (int32_t k = 0; k < n * LANES; k++) {
         uint32_t next_bits = (uint32_t)keys[k] << image_bits ^ 1u << 31;
@@ -146,10 +146,10 @@ static void settle_run(int32_t *order, const double *column, int32_t at) {
 /* Fill order[0:n], for n > 0. NaN comes last, by row. Like the order, `room` has
  * n + SORT_PADDING vectors, but it is touched only above ONE_SORT_ROWS.
  */
-static void order_tile(const double *tile, int32_t n, vint *order, vint *room) {
-    int32_t row_mask = n > 1 ? 2 * lower_half(n) - 1 : 0;
-    if (n <= ONE_SORT_ROWS) sort_once(tile, n, row_mask, order);
-    else sort_twice(tile, n, row_mask, order, room);
+static void order_tile(Tile tile, vint *order, vint *room) {
+    int32_t n = tile.n, row_mask = n > 1 ? 2 * lower_half(n) - 1 : 0;
+    if (n <= ONE_SORT_ROWS) sort_once(tile, row_mask, order);
+    else sort_twice(tile, row_mask, order, room);
 
     /* True ties pass this check without a branch that is hard to predict. */
     int32_t *entries = (int32_t *)order;
@@ -157,10 +157,10 @@ static void order_tile(const double *tile, int32_t n, vint *order, vint *room) {
         if (!lane_any(order[i] >> 31)) continue;
         for (int lane = 0; lane < LANES; lane++) {
             int32_t entry = entries[i * LANES + lane];
-            double a = tile[UNTIED(entry) * LANES + lane];
-            double b = tile[UNTIED(entries[(i + 1) * LANES + lane]) * LANES + lane];
-            if (entry & -islessgreater(a, b) & TIED)
-                settle_run(entries + lane, tile + lane, i);
+            const double *column = tile.values + lane;
+            double a = column[UNTIED(entry) * LANES];
+            double b = column[UNTIED(entries[(i + 1) * LANES + lane]) * LANES];
+            if (entry & -islessgreater(a, b) & TIED) settle_run(entries + lane, column, i);
         }
     }
 }
