@@ -7,17 +7,18 @@ has their correlations, ties and levels, and nothing needs to be assumed about t
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fkrfe._data import Floats, Indices, Response
+from fkrfe._data import Block, Floats, Indices, Response
 from fkrfe._input import Columns
 from fkrfe._scorer import Scorer
 from fkrfe._screen import screening_slices
 from fkrfe._shuffle import permuted_rows
 from fkrfe._slices import NSlices
 from fkrfe._steps import MARGIN
-from fkrfe._threads import Threads
+from fkrfe._threads import Threads, ranges
 
 LEAST_ALPHA = 1e-4  # takes 99,999 permutations
 
@@ -37,14 +38,23 @@ def null_scores(
             columns, screening_slices(y, n_slices), y.weights, threads
         )
 
-    real = prepare(response)
-    for _ in range(max(math.ceil(10 / alpha), 200) - 1):
+    def draw() -> Scorer:
         rows = permuted_rows(response, rng)
         if np.bincount(rows).max() == 1:
-            scorer = real.permuted(rows)
-        else:  # groups of different sizes have traded, which changes the slices
-            scorer = prepare(_take_rows(response, rows))
-        yield np.maximum(columns.map_blocks(scorer, threads), 0)
+            return real.permuted(rows)
+        return prepare(_take_rows(response, rows))  # groups of unequal sizes traded
+
+    real = prepare(response)
+    # Reading a frame or a file can cost more than scoring it, so one pass serves
+    # several permutations: as many as keep the result small and a block's work brief.
+    batch = max(min(25, 2**22 // columns.n_columns, 2**18 // columns.n_rows), 1)
+    for span in ranges(max(math.ceil(10 / alpha), 200) - 1, batch):
+        scorers = [draw() for _ in range(span.start, span.stop)]
+        yield from columns.map_blocks(partial(_score_all, scorers), threads).T
+
+
+def _score_all(scorers: list[Scorer], block: Block) -> Floats:
+    return np.column_stack([np.maximum(scorer(block), 0) for scorer in scorers])
 
 
 def _take_rows(response: Response, rows: Indices) -> Response:

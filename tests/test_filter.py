@@ -2,6 +2,7 @@
 
 import pickle
 
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,6 +153,18 @@ def test_error_rate_on_correlated_tied_and_weighted_noise(k):
         selector.fit(X, rng.normal(size=30), sample_weight=rng.uniform(1, 3, 30))
         errors += selector.support_.any()
     assert 4 <= errors <= 20  # 12 are expected, give or take 3
+
+
+def test_pvalues_are_the_same_for_each_form_of_x(data):
+    def pvalues(X):
+        return KolmogorovFilter("fdr", random_state=0).fit(X, data[1]).pvalues_
+
+    X = data[0][:, 10:30].round()
+    expected = pvalues(X)
+    assert_array_equal(pvalues(sparse.csr_array(X)), expected)
+    assert_array_equal(pvalues(pd.DataFrame(X).astype({3: "Int64"})), expected)
+    with dask.config.set(scheduler="synchronous"):
+        assert_array_equal(pvalues(dask.array.from_array(X, (50, 7))), expected)
 
 
 def test_groups_stop_near_copies_from_looking_like_evidence():
