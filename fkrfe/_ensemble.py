@@ -8,18 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fkrfe import _grower, _permutation
+from fkrfe._batches import Poll, cut_batches, map_batches
 from fkrfe._data import Codes, Floats, Response
 from fkrfe._ranks import Ranked, rank_table
 from fkrfe._simd import level_code
-from fkrfe._threads import Threads, ranges
+from fkrfe._threads import Threads
 from fkrfe._trees import NODE, Trees
 
 __all__ = ["OutOfBag", "Ranked", "Settings", "out_of_bag", "rank_table"]
-
-# A batch holds at most this many rows times trees, and searches at most about this
-# many rows times candidates at each depth. That is a few megabytes and milliseconds.
-BATCH_ROWS = 2**16
-BATCH_SEARCH = 2**20
 
 
 @dataclass(frozen=True)
@@ -90,7 +86,7 @@ def grow(
     ranked: Ranked, response: Response, settings: Settings, seed: int, threads: Threads
 ) -> Iterator[Scored]:
     """Yield the scored batches of a new forest, in order."""
-    d, n = ranked.ranks.shape
+    n, d = ranked.ranks.shape
     if not 1 <= settings.n_candidates <= d or n != len(response.values):
         raise ValueError(f"{settings} or the response does not fit {n} x {d} ranks.")
     target, level = as_target(response), level_code()
@@ -100,7 +96,7 @@ def grow(
         "seed": seed,
     }
 
-    def grow_batch(batch: slice) -> Scored:
+    def grow_batch(batch: slice, poll: Poll) -> Scored:
         bags = draw_bags(seed, batch, n, response.groups)
         trees = Trees(
             np.empty(2 * bags.size, NODE),
@@ -108,11 +104,12 @@ def grow(
             np.empty((len(bags), ranked.n_levels), np.int32),
         )
         growth = {**plan, "first_tree": batch.start}
-        _grower.grow(ranked, target, bags, growth, level, trees)
-        return score(trees, bags, ranked, target, seed, batch)
+        _grower.grow(ranked, target, bags, growth, level, trees, poll)
+        donors = _permutation.draw_donors(seed, batch.start, bags)
+        return Scored(trees, *_permutation.permute(ranked, trees, target, donors, poll))
 
     batches = cut_batches(settings.n_trees, ranked, threads, settings.n_candidates)
-    return threads.map(grow_batch, batches)
+    return map_batches(grow_batch, batches, threads)
 
 
 def score_grown(
@@ -125,33 +122,33 @@ def score_grown(
 ) -> OutOfBag:
     """Score trees that exist already, given the bags of each batch of them."""
 
-    def score_batch(batch: slice) -> Scored:
-        return score(trees.part(batch), bags(batch), ranked, target, seed, batch)
+    def score_batch(batch: slice, poll: Poll) -> Scored:
+        part = trees.part(batch)
+        donors = _permutation.draw_donors(seed, batch.start, bags(batch))
+        return Scored(part, *_permutation.permute(ranked, part, target, donors, poll))
 
     batches = cut_batches(trees.n_trees, ranked, threads)
-    return tally(threads.map(score_batch, batches), ranked, target)
+    return tally(map_batches(score_batch, batches, threads), ranked, target)
 
 
 def predict(trees: Trees, ranked: Ranked, n_classes: int, threads: Threads) -> Floats:
     """Average the leaves of all the trees, for each row."""
-
-    def find_leaves(batch: slice) -> tuple[Trees, Codes]:
-        return trees.part(batch), _permutation.find_leaves(ranked, trees.part(batch))
-
-    votes = Votes(ranked.ranks.shape[1], n_classes)
-    for found in threads.map(find_leaves, cut_batches(trees.n_trees, ranked, threads)):
-        votes.add(*found)
+    votes = Votes(len(ranked.ranks), n_classes)
+    for part, leaves in find_leaves(trees, ranked, threads):
+        votes.add(part, leaves)
     return votes.mean()
 
 
-def cut_batches(
-    n_trees: int, ranked: Ranked, threads: Threads, n_candidates: int = 1
-) -> list[slice]:
-    """Cut a forest into batches, as many for each thread. No result depends on them."""
-    d, n = ranked.ranks.shape
-    size = min(BATCH_ROWS // (n + d), BATCH_SEARCH // (n * n_candidates))
-    n_rounds = math.ceil(n_trees / (max(size, 1) * threads.count))
-    return ranges(n_trees, math.ceil(n_trees / (n_rounds * threads.count)))
+def find_leaves(
+    trees: Trees, ranked: Ranked, threads: Threads
+) -> Iterator[tuple[Trees, Codes]]:
+    """Yield each batch of trees, with the leaf of every row in each."""
+
+    def walk_batch(batch: slice, poll: Poll) -> tuple[Trees, Codes]:
+        part = trees.part(batch)
+        return part, _permutation.find_leaves(ranked, part, poll)
+
+    return map_batches(walk_batch, cut_batches(trees.n_trees, ranked, threads), threads)
 
 
 def as_target(response: Response) -> Target:
@@ -173,16 +170,9 @@ def draw_bags(seed: int, batch: slice, n_rows: int, groups: Codes | None) -> Cod
     return bags if groups is None else bags.take(groups, axis=1)
 
 
-def score(
-    trees: Trees, bags: Codes, ranked: Ranked, target: Target, seed: int, batch: slice
-) -> Scored:
-    donors = _permutation.draw_donors(seed, batch.start, bags)
-    return Scored(trees, *_permutation.permute(ranked, trees, target, donors))
-
-
 def tally(batches: Iterable[Scored], ranked: Ranked, target: Target) -> OutOfBag:
     """Average over the trees, in their order, however they were batched."""
-    d, n = ranked.ranks.shape
+    n, d = ranked.ranks.shape
     votes, total, n_scored = Votes(n, target.n_classes), np.zeros(d), 0
     for trees, leaves, rises in batches:
         votes.add(trees, leaves)

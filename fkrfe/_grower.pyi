@@ -1,3 +1,4 @@
+from fkrfe._batches import Poll
 from fkrfe._data import Codes
 from fkrfe._ensemble import Target
 from fkrfe._ranks import Ranked
@@ -11,4 +12,5 @@ def grow(
     plan: dict[str, int],
     level: int,
     out: Trees,
+    poll: Poll,
 ) -> None: ...

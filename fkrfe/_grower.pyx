@@ -2,7 +2,17 @@
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from forest_structs cimport as_response, as_table, as_trees, response, table, trees
+from forest_structs cimport (
+    NO_MEMORY,
+    as_response,
+    as_table,
+    as_trees,
+    as_watch,
+    response,
+    table,
+    trees,
+    watch,
+)
 
 
 cdef extern from "forest/grow.h" nogil:
@@ -12,8 +22,8 @@ cdef extern from "forest/grow.h" nogil:
         int64_t first_tree
 
     ctypedef int (*grower)(
-        const table *, const response *, const growth *, const int32_t *, trees *
-    ) noexcept nogil
+        const table *, const response *, const growth *, const int32_t *, trees *, watch
+    ) except -1 nogil
 
     grower grower_at(int level)
     void draw_bag(uint64_t seed, int64_t tree, int32_t n, int32_t *counts)
@@ -27,13 +37,14 @@ def draw_bags(uint64_t seed, int64_t first_tree, int32_t[:, ::1] out):
             draw_bag(seed, first_tree + t, out.shape[1], &out[t, 0])
 
 
-def grow(ranked, target, const int32_t[:, ::1] bags, growth plan, int level, out):
+def grow(ranked, target, const int32_t[:, ::1] bags, growth plan, int level, out, poll):
     """Fill the trees `out`, one for each bag. See src/forest/grow.h."""
     cdef table x = as_table(ranked)
     cdef response y = as_response(target)
     cdef trees grown = as_trees(out)
-    cdef int failed
+    cdef watch watcher = as_watch(poll)
+    cdef int status
     with nogil:
-        failed = grower_at(level)(&x, &y, &plan, &bags[0, 0], &grown)
-    if failed:
+        status = grower_at(level)(&x, &y, &plan, &bags[0, 0], &grown, watcher)
+    if status == NO_MEMORY:
         raise MemoryError("There is not enough memory to grow a tree.")

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from fkrfe import _permutation
 from fkrfe._base_forest import BaseForest
 from fkrfe._data import Codes, Floats, Indices, Response, Table
-from fkrfe._ensemble import Target, as_target, draw_seed, score_grown
+from fkrfe._ensemble import Target, as_target, draw_seed, find_leaves, score_grown
 from fkrfe._foreign import check_foreign, read_bags, read_trees, single_precision
 from fkrfe._input import read_fitted
 from fkrfe._input.labels import encode
@@ -84,7 +83,7 @@ def oob_permutation_importance(
         fitted = read(forest, X, y, threads)
         # Monotonic constraints move leaves away from the responses of their rows.
         if getattr(forest, "monotonic_cst", None) is None:
-            _check_grown_on(fitted)
+            _check_grown_on(fitted, threads)
         return score_grown(*fitted, seed, threads).importance
 
 
@@ -143,7 +142,7 @@ def _read_target(forest: Any, y: Any, n_rows: int, rows: Indices) -> Target:
     return as_target(Response(codes, len(classes)))
 
 
-def _check_grown_on(fitted: _Fitted) -> None:
+def _check_grown_on(fitted: _Fitted, threads: Threads) -> None:
     """Refuse other data, of which the wrong rows would be taken as out of bag.
 
     Whatever the weights and the criterion, a leaf lies within the range of the
@@ -152,7 +151,8 @@ def _check_grown_on(fitted: _Fitted) -> None:
     batch = slice(0, min(fitted.trees.n_trees, 3))
     trees, y = fitted.trees.part(batch), fitted.target.values
     in_bag = fitted.bags(batch) > 0
-    reached = _permutation.find_leaves(fitted.ranked, trees) + trees.starts[:-1, None]
+    leaves = [found for _, found in find_leaves(trees, fitted.ranked, threads)]
+    reached = np.concatenate(leaves) + trees.starts[:-1, None]
     nodes = trees.nodes[: trees.starts[-1]]
     least, most = np.full(len(nodes), np.inf), np.full(len(nodes), -np.inf)
     np.minimum.at(least, reached[in_bag], y[np.nonzero(in_bag)[1]])

@@ -1,3 +1,4 @@
+from fkrfe._batches import Poll
 from fkrfe._data import Codes, Floats
 from fkrfe._ensemble import Target
 from fkrfe._ranks import Ranked
@@ -6,9 +7,9 @@ from fkrfe._trees import Trees
 def draw_donors(seed: int, first_tree: int, bags: Codes) -> Codes: ...
 def first_unsound(grown: Trees, n_columns: int, n_classes: int) -> int | None: ...
 def permute(
-    ranked: Ranked, grown: Trees, target: Target, donors: Codes
+    ranked: Ranked, grown: Trees, target: Target, donors: Codes, poll: Poll
 ) -> tuple[Codes, Floats]: ...
-def find_leaves(ranked: Ranked, grown: Trees) -> Codes: ...
+def find_leaves(ranked: Ranked, grown: Trees, poll: Poll) -> Codes: ...
 def add_votes(
     grown: Trees,
     leaves: Codes,

@@ -3,7 +3,16 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from forest_structs cimport (
-    as_response, as_table, as_trees, node, response, table, trees
+    NO_MEMORY,
+    as_response,
+    as_table,
+    as_trees,
+    as_watch,
+    node,
+    response,
+    table,
+    trees,
+    watch,
 )
 
 import numpy as np
@@ -16,8 +25,8 @@ cdef extern from "forest/walk.h" nogil:
     bint is_sound(const node *, int64_t, int32_t, int32_t)
     int walk_trees(
         const table *, const trees *, const response *, const int32_t *, int32_t *,
-        double *,
-    )
+        double *, watch,
+    ) except -1
     void c_add_votes "add_votes"(
         const trees *, const int32_t *, int32_t, int32_t, double *, double *
     )
@@ -48,7 +57,7 @@ def first_unsound(grown, int32_t n_columns, int32_t n_classes):
     return None
 
 
-def permute(ranked, grown, target, const int32_t[:, ::1] donors):
+def permute(ranked, grown, target, const int32_t[:, ::1] donors, poll):
     """Return each out-of-bag row's leaf in each tree, and each tree's importances.
 
     rises[t, j] is the rise in the weighted mean loss of tree t, over the rows i with
@@ -57,23 +66,24 @@ def permute(ranked, grown, target, const int32_t[:, ::1] donors):
     cdef response y = as_response(target)
     rises = np.empty((donors.shape[0], len(ranked.columns)))
     cdef double[:, ::1] out = rises
-    return walk(ranked, grown, &y, &donors[0, 0], &out[0, 0]), rises
+    return walk(ranked, grown, &y, &donors[0, 0], &out[0, 0], poll), rises
 
 
-def find_leaves(ranked, grown):
+def find_leaves(ranked, grown, poll):
     """Return each row's leaf in each tree."""
-    return walk(ranked, grown, NULL, NULL, NULL)
+    return walk(ranked, grown, NULL, NULL, NULL, poll)
 
 
-cdef walk(ranked, grown, const response *y, const int32_t *donors, double *rises):
+cdef walk(ranked, grown, const response *y, const int32_t *donors, double *rises, poll):
     cdef table x = as_table(ranked)
     cdef trees forest = as_trees(grown)
     leaves = np.empty((forest.count, x.n_rows), np.int32)
     cdef int32_t[:, ::1] out = leaves
-    cdef int failed
+    cdef watch watcher = as_watch(poll)
+    cdef int status
     with nogil:
-        failed = walk_trees(&x, &forest, y, donors, &out[0, 0], rises)
-    if failed:
+        status = walk_trees(&x, &forest, y, donors, &out[0, 0], rises, watcher)
+    if status == NO_MEMORY:
         raise MemoryError("There is not enough memory to walk a tree.")
     return leaves
 

@@ -22,7 +22,7 @@ BLOCK_CELLS = 2**16
 class Ranked:
     """The ranks of some columns, and the values that they stand for."""
 
-    ranks: Codes  # (d, n): 0 if missing, else 1, 2, ... by value or by level code
+    ranks: Codes  # (n, d): 0 if missing, else 1, 2, ... by value or by level code
     columns: NDArray[Any]  # (d,) of COLUMN
     values: Floats  # the ordered columns' distinct values, upwards in each
     n_levels: int  # of all the unordered columns together
@@ -32,7 +32,7 @@ class Ranked:
         positions = np.asarray(positions)
         columns = self.columns.take(positions)
         n_levels = _lay_out(columns, columns["unordered"]) if self.n_levels else 0
-        return Ranked(self.ranks.take(positions, 0), columns, self.values, n_levels)
+        return Ranked(self.ranks.take(positions, 1), columns, self.values, n_levels)
 
 
 def rank_table(table: Table) -> Ranked:
@@ -49,12 +49,15 @@ def rank_blocks(
 ) -> Ranked:
     """Rank a table of this shape, holding only a few columns as floats at a time."""
     n_rows, n_columns = shape
-    ranks = np.empty((n_columns, n_rows), np.int32)
+    ranks = np.empty((n_rows, n_columns), np.int32)
     columns = np.zeros(n_columns, COLUMN)
 
     def rank(task: tuple[slice, Table]) -> Floats:
         block, table = task
-        return _rank_block(table, ranks[block], columns[block])
+        by_column = np.empty(table.values.shape[::-1], np.int32)
+        distinct = _rank_block(table, by_column, columns[block])
+        ranks[:, block] = by_column.T
+        return distinct
 
     blocks = ranges(n_columns, max(1, BLOCK_CELLS // n_rows))
     tasks = ((block, read(np.arange(block.start, block.stop))) for block in blocks)

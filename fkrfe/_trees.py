@@ -18,7 +18,8 @@ NODE = np.dtype(
         ("next", "i4"),
         ("missing_right", "u2"),
         ("n_shares", "u2"),
-    ]
+    ],
+    align=True,
 )
 LEAF, SHARE = -1, -2
 
@@ -75,6 +76,7 @@ def check_array(name: str, array: Any, dtype: Any, shape: tuple[int, ...]) -> No
         isinstance(array, np.ndarray)
         and (array.dtype, array.shape) == (np.dtype(dtype), shape)
         and array.flags.c_contiguous
+        and array.flags.aligned
     ):
         raise ValueError(
             f"The {name} must be a C-contiguous array of shape {shape} and "

@@ -28,6 +28,25 @@ cdef extern from "forest/forest.h":
         int32_t *level_ranks
         int64_t n_levels
 
+cdef extern from "forest/watch.h":
+    enum: NO_MEMORY
+
+    struct watch:
+        int (*poll)(void *) except -1 nogil
+        void *context
+        int64_t work
+        int stopped
+
+
+cdef inline int call(void *function) except -1 with gil:
+    (<object>function)()
+    return 0
+
+
+cdef inline watch as_watch(poll):
+    """Have a kernel call `poll` now and then. If that raises, the kernel returns -1."""
+    return watch(call, <void *>poll, 0, 0)
+
 
 cdef inline void *address(array) except? NULL:
     """Find the data of a C-contiguous array, which the caller must keep alive."""
@@ -40,8 +59,8 @@ cdef inline void *address(array) except? NULL:
 
 cdef inline table as_table(ranked):
     return table(
-        n_rows=ranked.ranks.shape[1],
-        n_columns=ranked.ranks.shape[0],
+        n_rows=ranked.ranks.shape[0],
+        n_columns=ranked.ranks.shape[1],
         ranks=<int32_t *>address(ranked.ranks),
         columns=<column *>address(ranked.columns),
         values=<double *>address(ranked.values),

@@ -25,6 +25,7 @@ struct workspace {
     struct table table;
     struct response response;
     struct growth growth;
+    struct watch watch;
     int has_missing;
     uint64_t stream;
     struct row *by_row;
@@ -76,12 +77,14 @@ INLINE int find_split(struct workspace *w, struct sample node, struct split *spl
     struct sorted sorted = w->sorted;
     int32_t best_gain = -1;
     for (int32_t first = 0; first < candidates.count; first += LANES) {
+        if (must_stop(&w->watch, node.size)) return 0;
         const int32_t *ranks[LANES];
         for (int lane = 0; lane < LANES; lane++)
             ranks[lane] = w->view[candidates.columns[first + lane]];
-        sort_rows(ranks, candidates.missing_right + first, node.rows, node.size, &sorted);
+        int32_t n_used = candidates.count - first;
+        sort_rows(ranks, candidates.missing_right + first, n_used, node.rows, node.size, &sorted);
         struct cuts cuts = scan(&sorted, node.size, &w->summary, w->class_scan);
-        cuts.gain |= MASK(*(const vint *)lane_numbers >= candidates.count - first);
+        cuts.gain |= MASK(*(const vint *)lane_numbers >= n_used);
         int lane = best_lane(cuts.gain);
         if (LANE(cuts.gain, lane) <= best_gain) continue;
         best_gain = LANE(cuts.gain, lane);
@@ -110,8 +113,9 @@ INLINE double threshold(const struct table *table, int32_t j, int32_t below, int
 INLINE struct node open_node(struct workspace *w, struct split split, const int32_t *rows,
                              int32_t size) {
     const int32_t *ranks = w->view[split.column];
-    int32_t below = ranks[rows[split.n_left - 1]], above = ranks[rows[split.n_left]];
-    int saw_missing = !ranks[rows[0]] || !ranks[rows[size - 1]];
+    const int64_t d = w->table.n_columns;
+    int32_t below = ranks[d * rows[split.n_left - 1]], above = ranks[d * rows[split.n_left]];
+    int saw_missing = !ranks[d * rows[0]] || !ranks[d * rows[size - 1]];
     int right_is_larger = 2 * split.left_weight < w->summary.weight;
     w->n_nodes += 2;
     return (struct node){
@@ -167,14 +171,14 @@ static void prepare_columns(struct workspace *w, struct sample bag, int32_t *lev
         struct column column = table->columns[j];
         w->deck[j] = j;
         if (column.unordered)
-            order_levels(table->ranks + (int64_t)j * table->n_rows, column.n_ranks, bag,
+            order_levels(table, j, bag,
                          w->response.n_classes, &w->stream, w->levels,
                          level_ranks + column.start);
     }
     view_columns(table, level_ranks, w->recoded, w->view);
 }
 
-static void equip(struct workspace *w, struct scratch *scratch) {
+static void equip(struct workspace *w, const struct trees *trees, struct scratch *scratch) {
     const struct table *table = &w->table;
     int64_t n = table->n_rows, n_classes = w->response.n_classes;
     int64_t n_candidates = 2 * (int64_t)w->growth.n_candidates + LANES;
@@ -185,10 +189,11 @@ static void equip(struct workspace *w, struct scratch *scratch) {
         if (column.n_ranks > most_ranks) most_ranks = column.n_ranks;
         if (column.unordered && column.n_ranks > most_levels) most_levels = column.n_ranks;
     }
+    w->sorted.stride = table->n_columns;
     w->sorted.rank_bits = bit_length(most_ranks);
     RESERVE(scratch, w->by_row, n);
     RESERVE(scratch, w->view, table->n_columns);
-    RESERVE(scratch, w->recoded, n * count_unordered(table));
+    RESERVE(scratch, w->recoded, view_room(table, trees));
     RESERVE_ZEROS(scratch, w->deck, table->n_columns + LANES);
     RESERVE(scratch, w->rows[0], n);
     RESERVE(scratch, w->rows[1], n);
@@ -207,12 +212,12 @@ static void equip(struct workspace *w, struct scratch *scratch) {
 
 int AT_LEVEL(grow_trees)(const struct table *table, const struct response *response,
                          const struct growth *growth, const int32_t *bags,
-                         struct trees *trees) {
-    struct workspace w = {.table = *table, .response = *response, .growth = *growth};
+                         struct trees *trees, struct watch watch) {
+    struct workspace w = {.watch = watch, .table = *table, .response = *response, .growth = *growth};
     struct scratch scratch = {0};
-    equip(&w, &scratch);
+    equip(&w, trees, &scratch);
     trees->starts[0] = 0;
-    for (int32_t t = 0; t < trees->count && !scratch.failed; t++) {
+    for (int32_t t = 0; t < trees->count && !scratch.failed && !w.watch.stopped; t++) {
         w.stream = open_stream(growth->seed, growth->first_tree + t, FOR_GROWTH);
         w.nodes = trees->nodes + trees->starts[t];
         const int32_t *draws = bags + (int64_t)t * table->n_rows;
@@ -222,5 +227,5 @@ int AT_LEVEL(grow_trees)(const struct table *table, const struct response *respo
         trees->starts[t + 1] = trees->starts[t] + w.n_nodes;
     }
     release(&scratch);
-    return scratch.failed;
+    return scratch.failed ? NO_MEMORY : w.watch.stopped ? STOPPED : DONE;
 }

@@ -5,6 +5,7 @@
 #include "forest.h"
 #include "levels.h"
 #include "random.h"
+#include "watch.h"
 
 struct growth {
     int32_t n_candidates; /* 1..n_columns */
@@ -21,10 +22,10 @@ static inline void draw_bag(uint64_t seed, int64_t tree, int32_t n, int32_t *cou
 }
 
 /* Fill `trees` from `bags`, the (trees->count, n_rows) counts of draws. No bag is
- * empty, and there is room for 2 n_rows nodes a tree. Nonzero means out of memory. */
+ * empty, and there is room for 2 n_rows nodes a tree. Returns a status. */
 typedef int grower(const struct table *table, const struct response *response,
                    const struct growth *growth, const int32_t *bags,
-                   struct trees *trees);
+                   struct trees *trees, struct watch watch);
 
 grower grow_trees_scalar, grow_trees_avx2, grow_trees_neon;
 

@@ -22,9 +22,10 @@ static int compare_levels(const void *first, const void *second) {
 /* Rank the levels by their mean response in the bag: the best of all splits of the
  * bag is then a cut of that order (Fisher, 1958). For classes the response is the
  * indicator of one class, drawn anew for each tree, so that every class is served. */
-static void order_levels(const int32_t *codes, int32_t n_levels, struct sample bag,
+static void order_levels(const struct table *table, int32_t j, struct sample bag,
                          int32_t n_classes, uint64_t *stream,
                          struct level_mean *levels, int32_t *level_ranks) {
+    const int32_t n_levels = table->columns[j].n_ranks;
     double pivot = row_at(bag, draw_below(stream, bag.size))->y;
     for (int32_t level = 0; level < n_levels; level++) {
         levels[level] = (struct level_mean){0};
@@ -32,7 +33,7 @@ static void order_levels(const int32_t *codes, int32_t n_levels, struct sample b
     }
     for (int32_t i = 0; i < bag.size; i++) {
         struct row row = *row_at(bag, i);
-        int32_t level = codes[bag.rows[i]] - 1;
+        int32_t level = table->ranks[(int64_t)bag.rows[i] * table->n_columns + j] - 1;
         if (level < 0) continue;
         levels[level].mean += row.weight * (n_classes ? row.y == pivot : row.y - pivot);
         levels[level].weight += row.weight;

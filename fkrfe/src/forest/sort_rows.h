@@ -21,10 +21,11 @@ struct sorted {
     vint *keys;
     int32_t row_bits;
     int32_t rank_bits;   /* enough for any rank */
+    int64_t stride;      /* from one row's ranks to the next's */
     uint64_t *wide_keys; /* room for twice the rows */
 };
 
-enum { RADIX_BITS = 8, MAX_NETWORK = LANES > 1 ? 16384 : 32 };
+enum { RADIX_BITS = 8, MAX_NETWORK = LANES > 1 ? 65536 : 32 };
 
 INLINE int32_t bit_length(uint32_t x) { return 32 - __builtin_clz(x | 1); }
 
@@ -38,7 +39,7 @@ INLINE void sort_by_network(const int32_t *const *ranks, const int32_t *missing_
     vuint low = 0x80000000u - (*(const vuint *)missing_right << bits);
     for (int32_t i = 0; i < size; i++, low += 1) {
         vuint rank;
-        for (int lane = 0; lane < LANES; lane++) LANE(rank, lane) = columns[lane][rows[i]];
+        for (int lane = 0; lane < LANES; lane++) LANE(rank, lane) = columns[lane][rows[i] * sorted->stride];
         keys[i] = (vint)((rank << bits) + low);
     }
     lane_sort(keys, size);
@@ -46,12 +47,12 @@ INLINE void sort_by_network(const int32_t *const *ranks, const int32_t *missing_
 
 /* For nodes so large that a network is slow, or that rank and position overflow a key. */
 static void sort_by_radix(const int32_t *ranks, int32_t missing_right, const int32_t *rows,
-                          int32_t size, int lane, struct sorted *sorted) {
+                          int32_t size, int lane, struct sorted sorted) {
     const int32_t radix = 1 << RADIX_BITS;
-    uint64_t *from = sorted->wide_keys, *to = from + size;
+    uint64_t *from = sorted.wide_keys, *to = from + size;
     for (int32_t i = 0; i < size; i++)
-        from[i] = (uint64_t)place(ranks[rows[i]], missing_right) << 32 | (uint32_t)i;
-    for (int32_t shift = 32; shift < 32 + sorted->rank_bits; shift += RADIX_BITS) {
+        from[i] = (uint64_t)place(ranks[rows[i] * sorted.stride], missing_right) << 32 | (uint32_t)i;
+    for (int32_t shift = 32; shift < 32 + sorted.rank_bits; shift += RADIX_BITS) {
         int32_t starts[(1 << RADIX_BITS) + 1] = {0};
         for (int32_t i = 0; i < size; i++) starts[(from[i] >> shift) % radix + 1]++;
         for (int32_t digit = 1; digit < radix; digit++) starts[digit] += starts[digit - 1];
@@ -63,19 +64,23 @@ static void sort_by_radix(const int32_t *ranks, int32_t missing_right, const int
     uint32_t parity = 0;
     for (int32_t i = 0; i < size; i++) {
         parity ^= i > 0 && from[i] >> 32 != from[i - 1] >> 32;
-        LANE(sorted->keys[i], lane) = (int32_t)(parity << sorted->row_bits | (uint32_t)from[i]);
+        LANE(sorted.keys[i], lane) = (int32_t)(parity << sorted.row_bits | (uint32_t)from[i]);
     }
 }
 
-/* Sort by one column of ranks in each lane. Both ways give the same order. */
+/* Sort by one column of ranks in each of the first `n_used` lanes. Both ways give the
+ * same order. The other lanes get the rows in some order. */
 INLINE void sort_rows(const int32_t *const *ranks, const int32_t *missing_right,
-                      const int32_t *rows, int32_t size, struct sorted *sorted) {
+                      int32_t n_used, const int32_t *rows, int32_t size,
+                      struct sorted *sorted) {
     sorted->row_bits = bit_length(size - 1);
-    if (size <= MAX_NETWORK && sorted->row_bits + sorted->rank_bits <= 32)
+    if (size <= MAX_NETWORK && sorted->row_bits + sorted->rank_bits <= 32) {
         sort_by_network(ranks, missing_right, rows, size, sorted);
-    else
-        for (int lane = 0; lane < LANES; lane++)
-            sort_by_radix(ranks[lane], missing_right[lane], rows, size, lane, sorted);
+        return;
+    }
+    for (int32_t i = 0; i < size; i++) sorted->keys[i] = splat(i);
+    for (int lane = 0; lane < LANES && lane < n_used; lane++)
+        sort_by_radix(ranks[lane], missing_right[lane], rows, size, lane, *sorted);
 }
 
 #endif

@@ -9,27 +9,32 @@
  * that their loads overlap. A block has one row for each bit of a word. */
 enum { BLOCK = 64 };
 
-/* A node, with its threshold as a rank of the table at hand. */
+/* A split, with its threshold as a rank of the table at hand. */
 struct step {
     const int32_t *ranks;
     uint32_t cut; /* the last place on the left */
-    int32_t missing_right, column, next;
+    int32_t missing_right;
+    int32_t to[2]; /* left and right: a step, or ~node for a leaf */
+    int64_t column;
 };
 
 /* A row of the block on its way down, with `column` taken from its donor. */
-struct walker {
-    int32_t node, slot, column;
+struct detour {
+    int32_t at, slot, column;
 };
 
 struct workspace {
     const struct table *table;
+    struct watch watch;
     const int32_t **view;
     int32_t *recoded;
     struct step *steps;
-    int32_t size, rows[BLOCK], donors[BLOCK], leaves[BLOCK];
-    uint64_t *strayed; /* by column: the slots that have a detour for it */
-    struct walker *detours;
-    int64_t n_detours, *active;
+    int32_t root, *addresses; /* by node: its step, or ~node for a leaf */
+    int32_t size, rows[BLOCK], at[BLOCK];
+    int64_t cells[BLOCK][2]; /* where the ranks of a slot's row and donor begin */
+    uint64_t *strayed;       /* by column: the slots that have a detour for it */
+    struct detour *detours, **active;
+    int64_t n_detours;
 };
 
 void draw_donors(uint64_t seed, int64_t tree, const int32_t *bag, int32_t n_rows,
@@ -90,70 +95,79 @@ static inline int32_t ranks_up_to(const struct table *table, int32_t j, double t
     return low + (values[low] <= threshold);
 }
 
-static void prepare_steps(struct workspace *w, const struct node *nodes, int64_t n_nodes) {
-    int64_t n_splits = 0;
-    for (int64_t i = 0; i < n_nodes; i++) {
-        w->steps[i].column = LEAF;
-        w->active[n_splits] = i;
-        n_splits += nodes[i].column >= 0;
+static void prepare_steps(struct workspace *w, const struct node *nodes, int32_t n_nodes) {
+    int32_t n_steps = 0;
+    for (int32_t i = 0; i < n_nodes; i++) {
+        int32_t is_split = nodes[i].column >= 0;
+        w->addresses[i] = is_split ? n_steps : ~i;
+        w->steps[n_steps].to[0] = i;
+        n_steps += is_split;
     }
-    for (int64_t k = 0; k < n_splits; k++) {
-        struct node node = nodes[w->active[k]];
+    w->root = w->addresses[0];
+    for (struct step *step = w->steps; step < w->steps + n_steps; step++) {
+        struct node node = nodes[step->to[0]];
         int32_t rank = ranks_up_to(w->table, node.column, node.value);
-        struct step *step = &w->steps[w->active[k]];
         *step = (struct step){w->view[node.column], place(rank, node.missing_right),
-                              node.missing_right, node.column, node.next};
+                              node.missing_right,
+                              {w->addresses[node.next], w->addresses[node.next + 1]},
+                              node.column};
         /* No row of this table goes left, and no place lies before the first. */
-        if (!rank && node.missing_right) step->cut = 0, step->missing_right = -1;
+        if (!rank && node.missing_right) step->to[0] = step->to[1];
     }
 }
 
-static inline int32_t goes_right(const struct step *step, int32_t row) {
-    return place(step->ranks[row], step->missing_right) > step->cut;
+static inline int64_t goes_right(const struct step *step, int64_t cell) {
+    return place(step->ranks[cell], step->missing_right) > step->cut;
 }
 
 /* Find the block's leaves. Permuting a column changes a row's leaf only if the donor
  * turns the other way at a split on that column: note a detour at the first such. */
 static void walk_block(struct workspace *w) {
-    int32_t active[BLOCK], n_active = w->steps[0].column >= 0 ? w->size : 0;
-    int64_t n_detours = 0;
-    for (int32_t slot = 0; slot < w->size; slot++) active[slot] = slot, w->leaves[slot] = 0;
+    const struct step *steps = w->steps;
+    uint64_t *strayed = w->strayed;
+    struct detour *detour = w->detours;
+    int32_t active[BLOCK], n_active = w->root >= 0 ? w->size : 0;
+    for (int32_t slot = 0; slot < w->size; slot++) active[slot] = slot, w->at[slot] = w->root;
     while (n_active) {
-        int32_t n_kept = 0;
+        int64_t n_kept = 0;
         for (int32_t i = 0; i < n_active; i++) {
             int32_t slot = active[i];
-            struct step step = w->steps[w->leaves[slot]];
-            int32_t turn = goes_right(&step, w->rows[slot]);
-            int32_t donor_turn = goes_right(&step, w->donors[slot]);
-            uint64_t strays = (uint64_t)(turn ^ donor_turn) << slot;
-            w->detours[n_detours] = (struct walker){step.next + donor_turn, slot, step.column};
-            n_detours += (strays & ~w->strayed[step.column]) != 0;
-            w->strayed[step.column] |= strays;
-            w->leaves[slot] = step.next + turn;
+            const struct step *step = steps + w->at[slot];
+            int64_t turn = goes_right(step, w->cells[slot][0]);
+            int64_t donor_turn = goes_right(step, w->cells[slot][1]);
+            int32_t to = step->to[turn], column = step->column;
+            uint64_t before = strayed[column];
+            strayed[column] = before | (uint64_t)(turn ^ donor_turn) << slot;
+            *detour = (struct detour){step->to[donor_turn], slot, column};
+            detour += (before | (uint64_t)(turn ^ donor_turn) << slot) != before;
+            w->at[slot] = to;
             active[n_kept] = slot;
-            n_kept += w->steps[step.next + turn].column >= 0;
+            n_kept += to >= 0;
         }
+        w->watch.work += n_active;
         n_active = n_kept;
     }
-    w->n_detours = n_detours;
+    w->n_detours = detour - w->detours;
 }
 
 static void walk_detours(struct workspace *w) {
-    int64_t n_active = 0, *active = w->active;
-    for (int64_t i = 0; i < w->n_detours; i++) {
-        w->strayed[w->detours[i].column] = 0;
-        active[n_active] = i;
-        n_active += w->steps[w->detours[i].node].column >= 0;
+    const struct step *steps = w->steps;
+    struct detour **active = w->active;
+    int64_t n_active = 0;
+    for (struct detour *detour = w->detours; detour < w->detours + w->n_detours; detour++) {
+        w->strayed[detour->column] = 0;
+        active[n_active] = detour;
+        n_active += detour->at >= 0;
     }
     while (n_active) {
         int64_t n_kept = 0;
         for (int64_t i = 0; i < n_active; i++) {
-            struct walker *walker = &w->detours[active[i]];
-            const struct step *step = &w->steps[walker->node];
-            const int32_t *rows = step->column == walker->column ? w->donors : w->rows;
-            walker->node = step->next + goes_right(step, rows[walker->slot]);
-            active[n_kept] = active[i];
-            n_kept += w->steps[walker->node].column >= 0;
+            struct detour *detour = active[i];
+            const struct step *step = steps + detour->at;
+            int64_t cell = w->cells[detour->slot][step->column == detour->column];
+            int32_t to = detour->at = step->to[goes_right(step, cell)];
+            active[n_kept] = detour;
+            n_kept += to >= 0;
         }
         n_active = n_kept;
     }
@@ -172,11 +186,11 @@ static double add_rises(const struct workspace *w, const struct node *nodes,
     double weights[BLOCK], losses[BLOCK], total = 0;
     for (int32_t slot = 0; slot < w->size; slot++) {
         total += weights[slot] = response->weights ? response->weights[w->rows[slot]] : 1;
-        losses[slot] = loss(response, w->rows[slot], nodes[w->leaves[slot]].value);
+        losses[slot] = loss(response, w->rows[slot], nodes[~w->at[slot]].value);
     }
     for (int64_t i = 0; i < w->n_detours; i++) {
-        struct walker end = w->detours[i];
-        double permuted = loss(response, w->rows[end.slot], nodes[end.node].value);
+        struct detour end = w->detours[i];
+        double permuted = loss(response, w->rows[end.slot], nodes[~end.at].value);
         rises[end.column] += weights[end.slot] * (permuted - losses[end.slot]);
     }
     return total;
@@ -188,18 +202,19 @@ static void walk_tree(struct workspace *w, const struct node *nodes,
     int32_t n_rows = w->table->n_rows, n_columns = w->table->n_columns;
     double weight = 0;
     if (donors) memset(rises, 0, n_columns * sizeof *rises);
-    for (int32_t row = 0; row < n_rows;) {
+    for (int32_t row = 0; row < n_rows && !must_stop(&w->watch, BLOCK);) {
         int32_t size = 0;
         for (; row < n_rows && size < BLOCK; row++) {
             int32_t donor = donors ? donors[row] : row;
             leaves[row] = -1;
             w->rows[size] = row;
-            w->donors[size] = donor;
+            w->cells[size][0] = (int64_t)row * n_columns;
+            w->cells[size][1] = (int64_t)donor * n_columns;
             size += donor >= 0;
         }
         w->size = size;
         walk_block(w);
-        for (int32_t slot = 0; slot < size; slot++) leaves[w->rows[slot]] = w->leaves[slot];
+        for (int32_t slot = 0; slot < size; slot++) leaves[w->rows[slot]] = ~w->at[slot];
         if (!donors) continue;
         walk_detours(w);
         weight += add_rises(w, nodes, response, rises);
@@ -209,7 +224,7 @@ static void walk_tree(struct workspace *w, const struct node *nodes,
 
 int walk_trees(const struct table *table, const struct trees *trees,
                const struct response *response, const int32_t *donors, int32_t *leaves,
-               double *rises) {
+               double *rises, struct watch watch) {
     int64_t n = table->n_rows, d = table->n_columns, most_nodes = 0;
     for (int32_t t = 0; t < trees->count; t++)
         if (trees->starts[t + 1] - trees->starts[t] > most_nodes)
@@ -217,15 +232,16 @@ int walk_trees(const struct table *table, const struct trees *trees,
     /* A row has at most one detour for each column on its path. */
     int64_t most_detours = BLOCK * (d < most_nodes ? d : most_nodes);
 
-    struct workspace w = {.table = table};
+    struct workspace w = {.table = table, .watch = watch};
     struct scratch scratch = {0};
     RESERVE(&scratch, w.view, d);
-    RESERVE(&scratch, w.recoded, n * count_unordered(table));
+    RESERVE(&scratch, w.recoded, view_room(table, trees));
     RESERVE(&scratch, w.steps, most_nodes);
     RESERVE_ZEROS(&scratch, w.strayed, d);
     RESERVE(&scratch, w.detours, most_detours + 1);
-    RESERVE(&scratch, w.active, most_detours + most_nodes);
-    for (int32_t t = 0; t < trees->count && !scratch.failed; t++) {
+    RESERVE(&scratch, w.active, most_detours);
+    RESERVE(&scratch, w.addresses, most_nodes);
+    for (int32_t t = 0; t < trees->count && !scratch.failed && !w.watch.stopped; t++) {
         const struct node *nodes = trees->nodes + trees->starts[t];
         view_columns(table, trees->level_ranks + t * trees->n_levels, w.recoded, w.view);
         prepare_steps(&w, nodes, trees->starts[t + 1] - trees->starts[t]);
@@ -233,7 +249,7 @@ int walk_trees(const struct table *table, const struct trees *trees,
                   donors ? rises + t * d : NULL);
     }
     release(&scratch);
-    return scratch.failed;
+    return scratch.failed ? NO_MEMORY : w.watch.stopped ? STOPPED : DONE;
 }
 
 void add_votes(const struct trees *trees, const int32_t *leaves, int32_t n_rows,

@@ -4,6 +4,7 @@
 
 #include "forest.h"
 #include "random.h"
+#include "watch.h"
 
 /* Shuffle the rows that are out of the bag: row i is to take its permuted values
  * from row donors[i]. Rows in the bag get -1. `room` holds n_rows entries. */
@@ -19,10 +20,10 @@ int is_sound(const struct node *nodes, int64_t n_nodes, int32_t n_columns,
  *
  * Given donors of that shape, only rows with a donor are walked, and the others get
  * -1. Then rises (trees->count, n_columns) is set to the rise in each tree's mean
- * loss on those rows when each column is permuted. Nonzero means out of memory. */
+ * loss on those rows when each column is permuted. Returns a status. */
 int walk_trees(const struct table *table, const struct trees *trees,
                const struct response *response, const int32_t *donors, int32_t *leaves,
-               double *rises);
+               double *rises, struct watch watch);
 
 /* Add what the leaves predict to totals (n_rows, max(n_classes, 1)), tree after tree,
  * each times its vote, and add the votes to `votes` (n_rows). */
