@@ -25,6 +25,7 @@ class BaseForest(VersionedEstimator):
     max_features: float | str
     random_state: RandomState
     n_jobs: int | None
+    oob_prediction_: Floats
 
     def _check_parameters(self) -> None:
         check("n_estimators", self.n_estimators, least=1, most=2**31 - 1)

@@ -62,10 +62,11 @@ def single_precision(values: Floats) -> Table:
 def read_bags(forest: Any, n_rows: int) -> Callable[[slice], Codes]:
     """Return a function that counts each row's draws, for a batch of trees."""
     samples = forest.estimators_samples_
-    if (last := max(sample.max() for sample in samples)) >= n_rows:
+    too_few = max(sample.max() for sample in samples) >= n_rows
+    if too_few or (forest.max_samples is None and len(samples[0]) != n_rows):
         raise ValueError(
-            f"X has {n_rows} rows, but the forest was fitted on at least {last + 1}. "
-            "Pass the X and y that it was fitted on."
+            f"X has {n_rows} rows, but the forest was fitted on another number. Pass "
+            "the X and y that it was fitted on."
         )
 
     def bags(batch: slice) -> Codes:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import check_is_fitted
 
 from fkrfe._base_forest import BaseForest
@@ -50,8 +51,8 @@ def oob_permutation_importance(
     forest : fitted forest
         A `ForestRegressor` or `ForestClassifier`, or scikit-learn's ``RandomForest*``
         or ``ExtraTrees*`` with ``bootstrap=True`` and one output. The losses of ours
-        are weighted as at `fit`. Those of scikit-learn's are not weighted, like its
-        ``oob_score_``.
+        are weighted as at `fit`. Those of scikit-learn's are weighted only by
+        ``class_weight``, since it does not publish its sample weights.
     X : array-like, frame, sparse matrix or Dask array of shape (n, d)
         The rows that the forest was fitted on, in the same order.
     y : array-like of shape (n,)
@@ -119,6 +120,10 @@ def _read_foreign(forest: Any, X: Any, y: Any, threads: Threads) -> _Fitted:
     columns = read_fitted(forest, X, {})
     shape = n, d = columns.n_rows, columns.n_columns
     target = _read_target(forest, y, n, np.arange(n))
+    if (class_weight := getattr(forest, "class_weight", None)) is not None:
+        rule = "balanced" if isinstance(class_weight, str) else class_weight
+        labels = forest.classes_[target.values.astype(np.intp)]
+        target = target._replace(weights=compute_sample_weight(rule, labels))
     trees = read_trees(forest, target)
     trees.check(d, 0, target.n_classes)
     ranked = rank_blocks(

@@ -18,11 +18,13 @@ from forest_structs cimport (
 import numpy as np
 
 
+cdef extern from "forest/sound.h":
+    bint is_sound(const node *, int64_t, int32_t, int32_t)
+
 cdef extern from "forest/walk.h" nogil:
     void c_draw_donors "draw_donors"(
         uint64_t, int64_t, const int32_t *, int32_t, int32_t *, int32_t *
     )
-    bint is_sound(const node *, int64_t, int32_t, int32_t)
     int walk_trees(
         const table *, const trees *, const response *, const int32_t *, int32_t *,
         double *, watch,

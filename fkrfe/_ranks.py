@@ -15,7 +15,10 @@ COLUMN = np.dtype(
     [("start", "i8"), ("n_ranks", "i4"), ("unordered", "?"), ("has_missing", "?")],
     align=True,
 )
-BLOCK_CELLS = 2**16
+
+# A table is ranked in about 64 blocks, within these bounds on their cells. Each read of
+# a CSR matrix passes over all of it, so the blocks must not be many.
+_LEAST_CELLS, _MOST_CELLS = 2**15, 2**22
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ def rank_blocks(
         ranks[:, block] = by_column.T
         return distinct
 
-    blocks = ranges(n_columns, max(1, BLOCK_CELLS // n_rows))
+    cells = min(max(ranks.size // 64, _LEAST_CELLS), _MOST_CELLS)
+    blocks = ranges(n_columns, max(1, cells // n_rows))
     tasks = ((block, read(np.arange(block.start, block.stop))) for block in blocks)
     values = np.concatenate(list(threads.map(rank, tasks)))
     _lay_out(columns, ~columns["unordered"])

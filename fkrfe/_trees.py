@@ -42,7 +42,7 @@ class Trees(NamedTuple):
 
     def trimmed(self) -> "Trees":
         """Copy the trees, without the spare room in which they were grown."""
-        return self._replace(nodes=self.nodes[: self.starts[-1]].copy())
+        return self._replace(nodes=_concatenate([self.nodes[: self.starts[-1]]]))
 
     def check(self, n_columns: int, n_levels: int, n_classes: int) -> None:
         """Raise a ValueError unless the kernels can walk these trees."""
@@ -64,10 +64,15 @@ def join(parts: Sequence[Trees]) -> Trees:
     """Put trimmed trees end to end."""
     sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
     return Trees(
-        np.concatenate([part.nodes for part in parts]),
+        _concatenate([part.nodes for part in parts]),
         np.cumsum(sizes, dtype=np.int64),
         np.concatenate([part.level_ranks for part in parts]),
     )
+
+
+def _concatenate(nodes: list[NDArray[Any]]) -> NDArray[Any]:
+    # NumPy would copy field by field, which took a fifth of a fit at 100 x 22.
+    return np.concatenate([part.view(np.uint8) for part in nodes]).view(NODE)
 
 
 def check_array(name: str, array: Any, dtype: Any, shape: tuple[int, ...]) -> None:

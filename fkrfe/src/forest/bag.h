@@ -22,11 +22,13 @@ static inline const struct row *row_at(struct sample sample, int32_t i) {
     return sample.by_row + sample.rows[i];
 }
 
-static inline struct sample fill_bag(const struct response *response, const int32_t *draws,
-                                     int32_t n_rows, struct row *by_row, int32_t *rows) {
+static inline struct sample fill_bag(const struct response *response,
+                                     const int32_t *draws, int32_t n_rows,
+                                     struct row *by_row, int32_t *rows) {
     int32_t size = 0;
     for (int32_t i = 0; i < n_rows; i++) {
-        double y = response->values[i], weight = response->weights ? response->weights[i] : 1;
+        double y = response->values[i],
+               weight = response->weights ? response->weights[i] : 1;
         by_row[i] = (struct row){y, draws[i] * weight, draws[i], (int32_t)y};
         rows[size] = i;
         size += draws[i] > 0;

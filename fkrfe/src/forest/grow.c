@@ -5,7 +5,8 @@
 #include "scan.h"
 #include "scratch.h"
 
-/* A node that waits to be split or closed. Its rows are rows[side][start:start + size]. */
+/* A node that waits to be split or closed. Its rows are rows[side][start:start + size].
+ */
 struct pending {
     int32_t node, side, start, size;
 };
@@ -67,8 +68,8 @@ INLINE struct candidates draw_candidates(struct workspace *w) {
     return c;
 }
 
-/* Say whether any candidate varies in the node. If so, write the node's rows to `parted`
- * in the order of the best one. Ties go to the first that was drawn. */
+/* Say whether any candidate varies in the node. If so, write the node's rows to
+ * `parted` in the order of the best one. Ties go to the first that was drawn. */
 INLINE int find_split(struct workspace *w, struct sample node, struct split *split,
                       int32_t *parted) {
     static const int32_t lane_numbers[16] = {0, 1, 2,  3,  4,  5,  6,  7,
@@ -82,25 +83,28 @@ INLINE int find_split(struct workspace *w, struct sample node, struct split *spl
         for (int lane = 0; lane < LANES; lane++)
             ranks[lane] = w->view[candidates.columns[first + lane]];
         int32_t n_used = candidates.count - first;
-        sort_rows(ranks, candidates.missing_right + first, n_used, node.rows, node.size, &sorted);
+        sort_rows(ranks, candidates.missing_right + first, n_used, node.rows, node.size,
+                  &sorted);
         struct cuts cuts = scan(&sorted, node.size, &w->summary, w->class_scan);
         cuts.gain |= MASK(*(const vint *)lane_numbers >= n_used);
         int lane = best_lane(cuts.gain);
         if (LANE(cuts.gain, lane) <= best_gain) continue;
         best_gain = LANE(cuts.gain, lane);
-        *split = (struct split){candidates.columns[first + lane],
-                                candidates.missing_right[first + lane],
-                                LANE(cuts.last, lane) + 1, LANE(cuts.left_weight, lane)};
+        *split = (struct split){
+            candidates.columns[first + lane], candidates.missing_right[first + lane],
+            LANE(cuts.last, lane) + 1, LANE(cuts.left_weight, lane)};
         const int32_t *keys = (const int32_t *)sorted.keys + lane;
         int32_t mask = (1 << sorted.row_bits) - 1;
-        for (intptr_t i = 0; i < node.size; i++) parted[i] = node.rows[keys[i * LANES] & mask];
+        for (intptr_t i = 0; i < node.size; i++)
+            parted[i] = node.rows[keys[i * LANES] & mask];
     }
     return best_gain >= 0;
 }
 
 /* The threshold between two ranks. Only the upper one can be missing: a cut just after
  * the missing rows ties with the one just before them, which is tried first. */
-INLINE double threshold(const struct table *table, int32_t j, int32_t below, int32_t above) {
+INLINE double threshold(const struct table *table, int32_t j, int32_t below,
+                        int32_t above) {
     if (!above) return INFINITY;
     if (table->columns[j].unordered) return (below + above) / 2.0;
     const double *values = table->values + table->columns[j].start;
@@ -110,11 +114,12 @@ INLINE double threshold(const struct table *table, int32_t j, int32_t below, int
 }
 
 /* Describe a split, given its rows in order. Missing ones are then at one end. */
-INLINE struct node open_node(struct workspace *w, struct split split, const int32_t *rows,
-                             int32_t size) {
+INLINE struct node open_node(struct workspace *w, struct split split,
+                             const int32_t *rows, int32_t size) {
     const int32_t *ranks = w->view[split.column];
     const int64_t d = w->table.n_columns;
-    int32_t below = ranks[d * rows[split.n_left - 1]], above = ranks[d * rows[split.n_left]];
+    int32_t below = ranks[d * rows[split.n_left - 1]],
+            above = ranks[d * rows[split.n_left]];
     int saw_missing = !ranks[d * rows[0]] || !ranks[d * rows[size - 1]];
     int right_is_larger = 2 * split.left_weight < w->summary.weight;
     w->n_nodes += 2;
@@ -150,8 +155,9 @@ static void grow_tree(struct workspace *w, int32_t n_in_bag) {
         struct pending at = *--top;
         struct sample node = {w->rows[at.side] + at.start, at.size, w->by_row};
         int32_t *parted = w->rows[!at.side] + at.start, min_split = w->growth.min_split;
-        int may_split = w->response.n_classes ? summarise_classes(node, min_split, &w->summary)
-                                              : summarise_values(node, min_split, &w->summary);
+        int may_split = w->response.n_classes
+                            ? summarise_classes(node, min_split, &w->summary)
+                            : summarise_values(node, min_split, &w->summary);
         if (may_split && w->response.weights) weigh_terms(node, &w->summary);
         struct split split = {0};
         if (!may_split || !find_split(w, node, &split, parted)) {
@@ -160,25 +166,27 @@ static void grow_tree(struct workspace *w, int32_t n_in_bag) {
         }
         int32_t left = w->n_nodes, n_left = split.n_left;
         w->nodes[at.node] = open_node(w, split, parted, at.size);
-        *top++ = (struct pending){left + 1, !at.side, at.start + n_left, at.size - n_left};
+        *top++ =
+            (struct pending){left + 1, !at.side, at.start + n_left, at.size - n_left};
         *top++ = (struct pending){left, !at.side, at.start, n_left};
     }
 }
 
-static void prepare_columns(struct workspace *w, struct sample bag, int32_t *level_ranks) {
+static void prepare_columns(struct workspace *w, struct sample bag,
+                            int32_t *level_ranks) {
     const struct table *table = &w->table;
     for (int32_t j = 0; j < table->n_columns; j++) {
         struct column column = table->columns[j];
         w->deck[j] = j;
         if (column.unordered)
-            order_levels(table, j, bag,
-                         w->response.n_classes, &w->stream, w->levels,
+            order_levels(table, j, bag, w->response.n_classes, &w->stream, w->levels,
                          level_ranks + column.start);
     }
     view_columns(table, level_ranks, w->recoded, w->view);
 }
 
-static void equip(struct workspace *w, const struct trees *trees, struct scratch *scratch) {
+static void equip(struct workspace *w, const struct trees *trees,
+                  struct scratch *scratch) {
     const struct table *table = &w->table;
     int64_t n = table->n_rows, n_classes = w->response.n_classes;
     int64_t n_candidates = 2 * (int64_t)w->growth.n_candidates + LANES;
@@ -187,7 +195,8 @@ static void equip(struct workspace *w, const struct trees *trees, struct scratch
         struct column column = table->columns[j];
         w->has_missing |= column.has_missing;
         if (column.n_ranks > most_ranks) most_ranks = column.n_ranks;
-        if (column.unordered && column.n_ranks > most_levels) most_levels = column.n_ranks;
+        if (column.unordered && column.n_ranks > most_levels)
+            most_levels = column.n_ranks;
     }
     w->sorted.stride = table->n_columns;
     w->sorted.rank_bits = bit_length(most_ranks);
@@ -213,7 +222,8 @@ static void equip(struct workspace *w, const struct trees *trees, struct scratch
 int AT_LEVEL(grow_trees)(const struct table *table, const struct response *response,
                          const struct growth *growth, const int32_t *bags,
                          struct trees *trees, struct watch watch) {
-    struct workspace w = {.watch = watch, .table = *table, .response = *response, .growth = *growth};
+    struct workspace w = {
+        .watch = watch, .table = *table, .response = *response, .growth = *growth};
     struct scratch scratch = {0};
     equip(&w, trees, &scratch);
     trees->starts[0] = 0;
@@ -221,7 +231,8 @@ int AT_LEVEL(grow_trees)(const struct table *table, const struct response *respo
         w.stream = open_stream(growth->seed, growth->first_tree + t, FOR_GROWTH);
         w.nodes = trees->nodes + trees->starts[t];
         const int32_t *draws = bags + (int64_t)t * table->n_rows;
-        struct sample bag = fill_bag(response, draws, table->n_rows, w.by_row, w.rows[0]);
+        struct sample bag =
+            fill_bag(response, draws, table->n_rows, w.by_row, w.rows[0]);
         prepare_columns(&w, bag, trees->level_ranks + t * trees->n_levels);
         grow_tree(&w, bag.size);
         trees->starts[t + 1] = trees->starts[t] + w.n_nodes;

@@ -23,8 +23,8 @@ static int compare_levels(const void *first, const void *second) {
  * bag is then a cut of that order (Fisher, 1958). For classes the response is the
  * indicator of one class, drawn anew for each tree, so that every class is served. */
 static void order_levels(const struct table *table, int32_t j, struct sample bag,
-                         int32_t n_classes, uint64_t *stream,
-                         struct level_mean *levels, int32_t *level_ranks) {
+                         int32_t n_classes, uint64_t *stream, struct level_mean *levels,
+                         int32_t *level_ranks) {
     const int32_t n_levels = table->columns[j].n_ranks;
     double pivot = row_at(bag, draw_below(stream, bag.size))->y;
     for (int32_t level = 0; level < n_levels; level++) {

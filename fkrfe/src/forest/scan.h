@@ -12,8 +12,8 @@
 
 /* Gains are floats of at least 0, held as their bits, which sort the same way. */
 struct cuts {
-    vint gain;        /* negative if the column is constant in the node */
-    vint last;        /* the last key on the left */
+    vint gain; /* negative if the column is constant in the node */
+    vint last; /* the last key on the left */
     vint left_weight;
 };
 
@@ -24,7 +24,8 @@ struct lane_terms {
 INLINE vfloat to_float(vint x) { return CONVERT(x, vfloat); }
 
 /* Look up the terms of the rows that a key stands for. */
-INLINE struct lane_terms terms_at(const struct term *terms, const vint *key, int32_t row_bits) {
+INLINE struct lane_terms terms_at(const struct term *terms, const vint *key,
+                                  int32_t row_bits) {
     const uint32_t *lanes = (const uint32_t *)key, mask = (1u << row_bits) - 1;
 #if defined(FKRFE_AVX2)
 #define ONE(a) ((const void *)&terms[lanes[a] & mask])
@@ -66,10 +67,12 @@ INLINE struct cuts scan_values(const struct sorted *sorted, int32_t size,
     struct cuts best = {.gain = splat(-1)};
     vint left = splat(0), sum = splat(0);
     for (int32_t i = 0; i < size - 1; i++) {
-        struct lane_terms row = terms_at(node->terms, sorted->keys + i, sorted->row_bits);
+        struct lane_terms row =
+            terms_at(node->terms, sorted->keys + i, sorted->row_bits);
         left += row.weight;
         sum += row.value;
-        offer_cut(&best, sorted, i, to_float(sum) * to_float(sum), left, node->weight - left);
+        offer_cut(&best, sorted, i, to_float(sum) * to_float(sum), left,
+                  node->weight - left);
     }
     return best;
 }
@@ -78,7 +81,8 @@ INLINE struct cuts scan_values(const struct sorted *sorted, int32_t size,
  * excess squared, over W_left W_right. A class with the weights A and B on the two
  * sides has the excess A W_right - B W_left. */
 INLINE vfloat excess(vint on_left, int32_t total, vint left, vint right) {
-    return to_float(on_left) * to_float(right) - to_float(total - on_left) * to_float(left);
+    return to_float(on_left) * to_float(right) -
+           to_float(total - on_left) * to_float(left);
 }
 
 /* The excesses add up to 0, so the last class needs no sum of its own. */
@@ -88,7 +92,8 @@ INLINE struct cuts scan_few_classes(const struct sorted *sorted, int32_t size,
     int32_t first = node->present[0], second = node->present[1];
     vint left = splat(0), first_sum = splat(0), second_sum = splat(0);
     for (int32_t i = 0; i < size - 1; i++) {
-        struct lane_terms row = terms_at(node->terms, sorted->keys + i, sorted->row_bits);
+        struct lane_terms row =
+            terms_at(node->terms, sorted->keys + i, sorted->row_bits);
         left += row.weight;
         first_sum += row.weight & MASK(row.value == first);
         second_sum += row.weight & MASK(row.value == second);
@@ -106,13 +111,16 @@ struct class_scan {
 };
 
 static struct cuts scan_many_classes(const struct sorted *sorted, int32_t size,
-                                     const struct summary *node, struct class_scan *room) {
+                                     const struct summary *node,
+                                     struct class_scan *room) {
     vint left = splat(0);
     const int32_t weight = node->weight;
     for (int32_t i = 0; i < size - 1; i++) {
-        struct lane_terms row = terms_at(node->terms, sorted->keys + i, sorted->row_bits);
+        struct lane_terms row =
+            terms_at(node->terms, sorted->keys + i, sorted->row_bits);
         left += row.weight;
-        room[i] = (struct class_scan){.weight = row.weight, .label = row.value, .left = left};
+        room[i] =
+            (struct class_scan){.weight = row.weight, .label = row.value, .left = left};
     }
     for (int32_t k = 0; k < node->n_present; k++) {
         int32_t label = node->present[k], total = node->class_weights[label];
@@ -125,7 +133,8 @@ static struct cuts scan_many_classes(const struct sorted *sorted, int32_t size,
     }
     struct cuts best = {.gain = splat(-1)};
     for (int32_t i = 0; i < size - 1; i++)
-        offer_cut(&best, sorted, i, room[i].squares, room[i].left, weight - room[i].left);
+        offer_cut(&best, sorted, i, room[i].squares, room[i].left,
+                  weight - room[i].left);
     return best;
 }
 

@@ -13,7 +13,8 @@ struct scratch {
 };
 
 /* Return room that starts on a cache line, or set `failed`. */
-static inline void *reserve(struct scratch *scratch, int64_t count, size_t size, int zeros) {
+static inline void *reserve(struct scratch *scratch, int64_t count, size_t size,
+                            int zeros) {
     size_t bytes = CACHE_LINE + (size_t)count * size;
     void **block = zeros ? calloc(bytes, 1) : malloc(bytes);
     if (!block) {
@@ -25,8 +26,10 @@ static inline void *reserve(struct scratch *scratch, int64_t count, size_t size,
     return (char *)block + CACHE_LINE - (uintptr_t)block % CACHE_LINE;
 }
 
-#define RESERVE(scratch, array, count) ((array) = reserve(scratch, count, sizeof *(array), 0))
-#define RESERVE_ZEROS(scratch, array, count) ((array) = reserve(scratch, count, sizeof *(array), 1))
+#define RESERVE(scratch, array, count)                                                 \
+    ((array) = reserve(scratch, count, sizeof *(array), 0))
+#define RESERVE_ZEROS(scratch, array, count)                                           \
+    ((array) = reserve(scratch, count, sizeof *(array), 1))
 
 static inline void release(struct scratch *scratch) {
     while (scratch->last) {

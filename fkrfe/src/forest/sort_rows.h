@@ -39,24 +39,30 @@ INLINE void sort_by_network(const int32_t *const *ranks, const int32_t *missing_
     vuint low = 0x80000000u - (*(const vuint *)missing_right << bits);
     for (int32_t i = 0; i < size; i++, low += 1) {
         vuint rank;
-        for (int lane = 0; lane < LANES; lane++) LANE(rank, lane) = columns[lane][rows[i] * sorted->stride];
+        for (int lane = 0; lane < LANES; lane++)
+            LANE(rank, lane) = columns[lane][rows[i] * sorted->stride];
         keys[i] = (vint)((rank << bits) + low);
     }
     lane_sort(keys, size);
 }
 
-/* For nodes so large that a network is slow, or that rank and position overflow a key. */
-static void sort_by_radix(const int32_t *ranks, int32_t missing_right, const int32_t *rows,
-                          int32_t size, int lane, struct sorted sorted) {
+/* For nodes so large that a network is slow, or that rank and position overflow a key.
+ */
+static void sort_by_radix(const int32_t *ranks, int32_t missing_right,
+                          const int32_t *rows, int32_t size, int lane,
+                          struct sorted sorted) {
     const int32_t radix = 1 << RADIX_BITS;
     uint64_t *from = sorted.wide_keys, *to = from + size;
     for (int32_t i = 0; i < size; i++)
-        from[i] = (uint64_t)place(ranks[rows[i] * sorted.stride], missing_right) << 32 | (uint32_t)i;
+        from[i] = (uint64_t)place(ranks[rows[i] * sorted.stride], missing_right) << 32 |
+                  (uint32_t)i;
     for (int32_t shift = 32; shift < 32 + sorted.rank_bits; shift += RADIX_BITS) {
         int32_t starts[(1 << RADIX_BITS) + 1] = {0};
         for (int32_t i = 0; i < size; i++) starts[(from[i] >> shift) % radix + 1]++;
-        for (int32_t digit = 1; digit < radix; digit++) starts[digit] += starts[digit - 1];
-        for (int32_t i = 0; i < size; i++) to[starts[(from[i] >> shift) % radix]++] = from[i];
+        for (int32_t digit = 1; digit < radix; digit++)
+            starts[digit] += starts[digit - 1];
+        for (int32_t i = 0; i < size; i++)
+            to[starts[(from[i] >> shift) % radix]++] = from[i];
         uint64_t *spare = from;
         from = to;
         to = spare;
@@ -64,7 +70,8 @@ static void sort_by_radix(const int32_t *ranks, int32_t missing_right, const int
     uint32_t parity = 0;
     for (int32_t i = 0; i < size; i++) {
         parity ^= i > 0 && from[i] >> 32 != from[i - 1] >> 32;
-        LANE(sorted.keys[i], lane) = (int32_t)(parity << sorted.row_bits | (uint32_t)from[i]);
+        LANE(sorted.keys[i], lane) =
+            (int32_t)(parity << sorted.row_bits | (uint32_t)from[i]);
     }
 }
 

@@ -107,7 +107,8 @@ static float mean_weight(struct sample node) {
     return mean > FLT_MIN ? (float)mean : FLT_MIN;
 }
 
-/* Write the share of each class present, and return the heaviest. A draw breaks ties. */
+/* Write the share of each class present, and return the heaviest. A draw breaks ties.
+ */
 static int32_t share_out(struct sample node, const struct summary *s, uint64_t *stream,
                          struct node *shares) {
     double total = total_weight(node), most = 0;

@@ -53,40 +53,14 @@ void draw_donors(uint64_t seed, int64_t tree, const int32_t *bag, int32_t n_rows
     }
 }
 
-static int is_sound_leaf(struct node leaf, const struct node *nodes, int64_t n_nodes,
-                         int32_t n_classes) {
-    if (!(leaf.vote > 0 && isfinite(leaf.vote))) return 0;
-    if (!n_classes) return isfinite(leaf.value) && !leaf.n_shares;
-    int64_t stop = (int64_t)leaf.next + leaf.n_shares;
-    if (leaf.next < 0 || stop > n_nodes) return 0;
-    for (int64_t i = leaf.next; i < stop; i++)
-        if (nodes[i].column != SHARE) return 0;
-    return leaf.value >= 0 && leaf.value < n_classes && leaf.value == (int32_t)leaf.value;
-}
-
-int is_sound(const struct node *nodes, int64_t n_nodes, int32_t n_columns,
-             int32_t n_classes) {
-    int sound = n_nodes < INT32_MAX && nodes[0].column != SHARE;
-    for (int64_t i = 0; sound && i < n_nodes; i++) {
-        struct node node = nodes[i];
-        if (node.column == LEAF)
-            sound = is_sound_leaf(node, nodes, n_nodes, n_classes);
-        else if (node.column == SHARE)
-            sound = node.next >= 0 && node.next < n_classes && node.value > 0 && node.value <= 1;
-        else
-            sound = node.column >= 0 && node.column < n_columns && !isnan(node.value) &&
-                    node.missing_right <= 1 &&
-                    node.next > i && node.next < n_nodes - 1 &&
-                    nodes[node.next].column != SHARE && nodes[node.next + 1].column != SHARE;
-    }
-    return sound;
-}
-
 /* Count the ranks of a column that stand for at most `threshold`. */
-static inline int32_t ranks_up_to(const struct table *table, int32_t j, double threshold) {
+static inline int32_t ranks_up_to(const struct table *table, int32_t j,
+                                  double threshold) {
     struct column column = table->columns[j];
     if (column.unordered)
-        return threshold >= column.n_ranks ? column.n_ranks : threshold > 0 ? threshold : 0;
+        return threshold >= column.n_ranks ? column.n_ranks
+               : threshold > 0             ? threshold
+                                           : 0;
     if (!column.n_ranks) return 0;
     const double *values = table->values + column.start;
     int32_t low = 0;
@@ -95,7 +69,8 @@ static inline int32_t ranks_up_to(const struct table *table, int32_t j, double t
     return low + (values[low] <= threshold);
 }
 
-static void prepare_steps(struct workspace *w, const struct node *nodes, int32_t n_nodes) {
+static void prepare_steps(struct workspace *w, const struct node *nodes,
+                          int32_t n_nodes) {
     int32_t n_steps = 0;
     for (int32_t i = 0; i < n_nodes; i++) {
         int32_t is_split = nodes[i].column >= 0;
@@ -107,7 +82,8 @@ static void prepare_steps(struct workspace *w, const struct node *nodes, int32_t
     for (struct step *step = w->steps; step < w->steps + n_steps; step++) {
         struct node node = nodes[step->to[0]];
         int32_t rank = ranks_up_to(w->table, node.column, node.value);
-        *step = (struct step){w->view[node.column], place(rank, node.missing_right),
+        *step = (struct step){w->view[node.column],
+                              place(rank, node.missing_right),
                               node.missing_right,
                               {w->addresses[node.next], w->addresses[node.next + 1]},
                               node.column};
@@ -127,7 +103,8 @@ static void walk_block(struct workspace *w) {
     uint64_t *strayed = w->strayed;
     struct detour *detour = w->detours;
     int32_t active[BLOCK], n_active = w->root >= 0 ? w->size : 0;
-    for (int32_t slot = 0; slot < w->size; slot++) active[slot] = slot, w->at[slot] = w->root;
+    for (int32_t slot = 0; slot < w->size; slot++)
+        active[slot] = slot, w->at[slot] = w->root;
     while (n_active) {
         int64_t n_kept = 0;
         for (int32_t i = 0; i < n_active; i++) {
@@ -154,7 +131,8 @@ static void walk_detours(struct workspace *w) {
     const struct step *steps = w->steps;
     struct detour **active = w->active;
     int64_t n_active = 0;
-    for (struct detour *detour = w->detours; detour < w->detours + w->n_detours; detour++) {
+    for (struct detour *detour = w->detours; detour < w->detours + w->n_detours;
+         detour++) {
         w->strayed[detour->column] = 0;
         active[n_active] = detour;
         n_active += detour->at >= 0;
@@ -173,7 +151,8 @@ static void walk_detours(struct workspace *w) {
     }
 }
 
-static inline double loss(const struct response *response, int32_t row, double predicted) {
+static inline double loss(const struct response *response, int32_t row,
+                          double predicted) {
     double error = response->values[row] - predicted;
     /* Two class codes are at least 1 apart, so capping gives misclassification. */
     double cap = response->n_classes ? 1 : INFINITY;
@@ -185,7 +164,8 @@ static double add_rises(const struct workspace *w, const struct node *nodes,
                         const struct response *response, double *rises) {
     double weights[BLOCK], losses[BLOCK], total = 0;
     for (int32_t slot = 0; slot < w->size; slot++) {
-        total += weights[slot] = response->weights ? response->weights[w->rows[slot]] : 1;
+        total += weights[slot] =
+            response->weights ? response->weights[w->rows[slot]] : 1;
         losses[slot] = loss(response, w->rows[slot], nodes[~w->at[slot]].value);
     }
     for (int64_t i = 0; i < w->n_detours; i++) {
@@ -214,7 +194,8 @@ static void walk_tree(struct workspace *w, const struct node *nodes,
         }
         w->size = size;
         walk_block(w);
-        for (int32_t slot = 0; slot < size; slot++) leaves[w->rows[slot]] = ~w->at[slot];
+        for (int32_t slot = 0; slot < size; slot++)
+            leaves[w->rows[slot]] = ~w->at[slot];
         if (!donors) continue;
         walk_detours(w);
         weight += add_rises(w, nodes, response, rises);
@@ -243,7 +224,8 @@ int walk_trees(const struct table *table, const struct trees *trees,
     RESERVE(&scratch, w.addresses, most_nodes);
     for (int32_t t = 0; t < trees->count && !scratch.failed && !w.watch.stopped; t++) {
         const struct node *nodes = trees->nodes + trees->starts[t];
-        view_columns(table, trees->level_ranks + t * trees->n_levels, w.recoded, w.view);
+        view_columns(table, trees->level_ranks + t * trees->n_levels, w.recoded,
+                     w.view);
         prepare_steps(&w, nodes, trees->starts[t + 1] - trees->starts[t]);
         walk_tree(&w, nodes, response, donors ? donors + t * n : NULL, leaves + t * n,
                   donors ? rises + t * d : NULL);
@@ -272,7 +254,8 @@ void add_votes(const struct trees *trees, const int32_t *leaves, int32_t n_rows,
                     totals[row * n_classes + (int32_t)leaf.value] += leaf.vote;
                 else
                     for (int32_t k = leaf.next; k < leaf.next + leaf.n_shares; k++)
-                        totals[row * n_classes + nodes[k].next] += leaf.vote * nodes[k].value;
+                        totals[row * n_classes + nodes[k].next] +=
+                            leaf.vote * nodes[k].value;
             }
         }
     }

@@ -11,11 +11,6 @@
 void draw_donors(uint64_t seed, int64_t tree, const int32_t *bag, int32_t n_rows,
                  int32_t *room, int32_t *donors);
 
-/* Say whether every walk down a tree stays inside it and ends at a leaf that
- * `add_votes` can read. The two functions below take that on trust. */
-int is_sound(const struct node *nodes, int64_t n_nodes, int32_t n_columns,
-             int32_t n_classes);
-
 /* Set leaves (trees->count, n_rows) to the node in which each row ends.
  *
  * Given donors of that shape, only rows with a donor are walked, and the others get

@@ -6,8 +6,8 @@
 
 enum status { STOPPED = -1, DONE, NO_MEMORY };
 
-/* In visits of a row to a node: some tens of milliseconds. */
-enum { WORK_BETWEEN_POLLS = 1 << 20 };
+/* In visits of a row to a node: from 2 to some 50 milliseconds. */
+enum { WORK_BETWEEN_POLLS = 1 << 18 };
 
 struct watch {
     int (*poll)(void *context); /* nonzero to stop */
