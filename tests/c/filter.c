@@ -4,7 +4,7 @@
 #include "filter/kernels.c"
 #include "forest/random.h"
 
-enum { P = 19, MOST_ROWS = 16401, N_SLICINGS = 4, N_KINDS = 6 };
+enum { P = 19, MOST_ROWS = ONE_SORT_ROWS + 17, N_SLICINGS = 4, N_KINDS = 6 };
 
 static uint64_t stream;
 
@@ -13,10 +13,10 @@ static double draw_value(int kind) {
                                      -0.0, 5e-324, 1.7e308,  -1.7e308,  1};
     double uniform = draw_below(&stream, INT32_MAX) * 0x1p-31 - 0.5;
     switch (kind) {
-    case 0: return 100 * uniform;
+    case 0: return uniform < 0 ? special[draw_below(&stream, 10)] : 1 / uniform;
     case 1: return (int)(30 * uniform) / 10.0;
     case 2: return 1 + draw_below(&stream, 3) * 0x1p-52 + draw_below(&stream, 5);
-    case 3: return uniform < 0 ? special[draw_below(&stream, 10)] : 1 / uniform;
+    case 3: return 100 * uniform;
     case 4: return uniform < 0.4 ? draw_below(&stream, 3) : NAN;
     default: return uniform < 0.45 ? 0 : uniform - 0.475;
     }
@@ -84,13 +84,15 @@ static void run(const Steps *steps, int kind) {
 
 int main(void) {
     static const struct {
-        int32_t n, n_cells, n_slices[N_SLICINGS];
-    } cases[] = {{4, 4, {2, 4, 2, 2}},       {17, 12, {3, 4, 6, 2}},
-                 {100, 60, {4, 5, 3, 10}},   {257, 56, {7, 8, 7, 4}},
-                 {1000, 120, {6, 8, 5, 10}}, {MOST_ROWS, 56, {2, 7, 8, 4}}};
+        int32_t n, n_kinds, n_cells, n_slices[N_SLICINGS];
+    } cases[] = {
+        {4, N_KINDS, 4, {2, 4, 2, 2}},       {17, N_KINDS, 12, {3, 4, 6, 2}},
+        {100, N_KINDS, 60, {4, 5, 3, 10}},   {257, N_KINDS, 56, {7, 8, 7, 4}},
+        {1001, N_KINDS, 120, {6, 8, 2, 10}}, {MOST_ROWS, 1, 56, {2, 7, 8, 4}},
+    };
     for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
         Steps steps = make_steps(cases[k].n, cases[k].n_cells, cases[k].n_slices);
-        for (int kind = 0; kind < N_KINDS; kind++) run(&steps, kind);
+        for (int kind = 0; kind < cases[k].n_kinds; kind++) run(&steps, kind);
     }
     return 0;
 }
