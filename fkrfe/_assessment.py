@@ -149,8 +149,8 @@ class Assessment:
                 f"p = {SIGNIFICANT}. Raise n_permutations to 99."
             )
         return (
-            f"There is no evidence of signal {p}. Shuffles of the response often did "
-            "as well as the real one, so the selected columns may be pure chance. "
+            f"There is no evidence of signal {p}. Too many shuffles of the response "
+            "did as well as the real one, so the selected columns may be pure chance. "
             "A weak signal can go unseen in few samples."
         )
 
@@ -172,30 +172,37 @@ class Assessment:
             )
         if self.score <= self.baseline_score:
             text += " The selected columns predict no better than that guess."
+            if self.scoring == "r2" and self.p_value <= SIGNIFICANT:
+                text += " If the response has a few extreme values, they decide R^2."
         return text
 
     def _columns(self) -> str:
-        n_selected, n_stable = self.selector.get_support().sum(), self._stable().sum()
-        if self.p_value > SIGNIFICANT:
-            verdict = "None, without evidence of signal."
-        else:
-            verdict = (
-                f"{n_stable or 'None'} of the {n_selected} selected "
-                f"{'is' if n_stable <= 1 else 'are'} stable: picked in at least half "
-                "of the repeats, and more often than chance."
-            )
         text = (
-            f"{verdict} The selection was repeated on random halves of the samples. "
-            "With a shuffled response, the luckiest column was picked in "
-            f"{self.chance_frequency:.0%} of them."
+            f"{self._verdict_on_columns()} The selection was repeated on random halves "
+            "of the samples. With a shuffled response, the luckiest column was picked "
+            f"in {self.chance_frequency:.0%} of them."
         )
         if not math.isnan(self.stability + self.chance_stability):
             text += (
-                f" The halves agree with a stability of {self.stability:.2f}, where 1 "
-                f"is always the same columns and chance gave "
-                f"{self.chance_stability:.2f}."
+                f" The stability is {self.stability:.2f}, where 1 means the same "
+                f"columns every time; the shuffle gave {self.chance_stability:.2f}."
             )
         return text
+
+    def _verdict_on_columns(self) -> str:
+        n_selected, n_stable = self.selector.get_support().sum(), self._stable().sum()
+        if n_selected == 0:
+            return "No column was selected."
+        if self.p_value > SIGNIFICANT:
+            return "None, without evidence of signal."
+        verdict = (
+            f"{n_stable or 'None'} of the {n_selected} selected "
+            f"{'is' if n_stable <= 1 else 'are'} stable: picked in at least half of "
+            "the repeats, and more often than chance."
+        )
+        if n_stable == 0:
+            verdict += " Another set of samples would probably give other columns."
+        return verdict
 
     def _stable(self) -> Any:
         frequency = self.selection_frequency

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Self, TypeVar
@@ -47,10 +47,12 @@ class Study:
         """
         weights = None if rows is None else np.bincount(rows, minlength=len(self.y))
         model = clone(self.selector) if model is None else model
-        with quiet():
-            return model.fit(
-                X, self.y, sample_weight=weights, groups=self.response.groups
-            )
+        try:
+            with quiet():
+                return model.fit(X, self.y, weights, self.response.groups)
+        except ValueError as error:
+            error.add_note("This came from a fit that assess made on resampled data.")
+            raise
 
 
 @contextmanager
@@ -81,8 +83,8 @@ class Workers:
         remaining = iter(tasks)
         while batch := list(islice(remaining, size)):
             calls = [delayed(work)(self._X, task) for task in batch]
-            # Threads share the filters of warnings, and may restore them out of turn.
-            with warnings.catch_warnings():
+            # Threads share the filters of warnings, and restore them out of turn.
+            with quiet() if self.count > 1 else nullcontext():
                 results = Parallel(self._n_jobs)(calls)
             for result in results:
                 self.on_result()

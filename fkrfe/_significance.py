@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fkrfe._data import Indices
+from fkrfe._filter import KolmogorovFilter
 from fkrfe._refits import Study, Workers
 from fkrfe._shuffle import permuted_rows
 
@@ -28,8 +29,9 @@ def permutation_test(
     """
     if n_permutations == 0:
         return Significance(math.nan, 0, permuted_rows(study.response, rng))
-    if hasattr(study.selector, "target"):
-        study = study.with_params(target="rank")
+    # A filter's scores do not depend on k, and its error control would be wasted here.
+    is_filter = isinstance(study.selector, KolmogorovFilter)
+    study = study.with_params(k=1) if is_filter else study.with_params(target="rank")
     seeds = rng.integers(2**63, size=n_permutations)
 
     def shuffle(index: int) -> Indices:
@@ -54,6 +56,6 @@ def permutation_test(
 def _loss(X: Any, study: Study) -> float:
     """Return the least out-of-bag loss or, for a filter, minus the highest score."""
     fitted = study.fit(X)
-    if hasattr(fitted, "path_"):
-        return float(np.min(fitted.path_["oob_loss"]))
-    return -float(fitted.scores_.max())
+    if isinstance(fitted, KolmogorovFilter):
+        return -float(fitted.scores_.max())
+    return float(np.min(fitted.path_["oob_loss"]))

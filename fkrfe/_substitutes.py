@@ -21,7 +21,6 @@ from fkrfe._threads import Threads, ranges
 
 LEAST_CORRELATION = 0.85  # a copy at r = 0.95 shows more than this, from about 40 rows
 FALSE_ALARMS = 0.01  # the chance that noise is named at all, over all pairs of columns
-FARTHEST = 3  # times the distance 1 - |r| to the nearest selected column
 
 _SHORTLISTED = 0.8  # lower, as the first pass does not rank again without missing cells
 _CHUNK = 2**18  # values that are ranked at once
@@ -44,9 +43,8 @@ def find_substitutes(selector: Any, X: Any) -> dict[str, dict[str, float]]:
     similarity = np.zeros((len(shortlist), len(selected)))
     for span in _chunks(columns.n_rows, len(shortlist)):
         similarity[span] = originals.examine(columns.take(shortlist[span]))
-    # All of a spectrum is correlated, and only the nearest columns make up a band.
-    distance = 1 - abs(similarity)
-    similarity[distance > FARTHEST * distance.min(axis=1, keepdims=True) + 1e-12] = 0
+    # All of a spectrum is correlated. Giving each column to the nearest makes bands.
+    similarity[abs(similarity) < abs(similarity).max(axis=1, keepdims=True)] = 0
 
     names = column_names(selector, shortlist)
     return {
@@ -79,9 +77,10 @@ class _Originals:
         """Say of each column whether it could be a substitute."""
         values = block.values
         if block.unordered:
-            return self._copies(values).any(axis=1)
+            return np.asarray(self._copies(values).any(axis=1))
         if issparse(values) and not np.isnan(values.data).any():
-            spans = _chunks(self.ranks.shape[1], values.shape[1])
+            per_column = values.nnz // values.shape[1] + self.ranks.shape[1]
+            spans = _chunks(per_column, values.shape[1])
             parts = (sparse_ranks(values[:, span]) for span in spans)
         else:
             spans = _chunks(*values.shape)
@@ -125,5 +124,5 @@ def _informative_ranks(values: Any) -> Floats:
     return ranks
 
 
-def _chunks(n_rows: int, n_columns: int) -> list[slice]:
-    return ranges(n_columns, max(_CHUNK // n_rows, 1))
+def _chunks(per_column: int, n_columns: int) -> list[slice]:
+    return ranges(n_columns, max(_CHUNK // per_column, 1))

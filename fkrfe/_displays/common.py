@@ -49,9 +49,11 @@ def as_text(name: object) -> str:
 def legend_above(ax: Any) -> None:
     """Put the legend where it cannot hide any data."""
     ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
         ncols=3,
         frameon=False,
+        fontsize="small",
+        columnspacing=1,
         borderaxespad=0,
     )

@@ -76,7 +76,9 @@ class ScoresDisplay(Display):
         ax.plot(selected, scores[selected], "o", color=SELECTED, ms=5, label=label)
 
         ax.set(xlabel="Position of the column", ylabel="Fused Kolmogorov score")
-        ax.set_ylim(0, 1.12 * scores.max() or 1)
+        # Below its shortest line, a crowded picture is solid and tells nothing.
+        bottom = 0 if run == 1 else 0.9 * scores[selected].min(initial=highest.min())
+        ax.set_ylim(bottom, bottom + 1.12 * (scores.max() - bottom) or 1)
         ax.locator_params(axis="x", integer=True, nbins=6)
         ax.xaxis.set_major_formatter("{x:,.0f}")
         legend_above(ax)
@@ -84,20 +86,23 @@ class ScoresDisplay(Display):
         return self
 
     def _write_names(self, ax: Any) -> None:
+        """Name the best, each on whichever side of its mark is free, if any is."""
         taken: list[Any] = []
         for i in np.argsort(-self.scores[self.selected], kind="stable")[:_MOST_NAMED]:
-            column = self.selected[i]
-            third = 3 * column // len(self.scores)
+            point = self.selected[i], self.scores[self.selected[i]]
             text = ax.annotate(
                 as_text(self.names[i]),
-                (column, self.scores[column]),
+                point,
                 xytext=(0, 5),
                 textcoords="offset points",
-                ha=("left", "center", "right")[third],
                 fontsize="small",
             )
-            box = text.get_window_extent().padded(2)
-            if box.count_overlaps(taken):
-                text.remove()
+            for side in "center", "left", "right":
+                text.set_horizontalalignment(side)
+                box = text.get_window_extent().padded(2)
+                inside = ax.bbox.x0 <= box.x0 and box.x1 <= ax.bbox.x1
+                if inside and not box.count_overlaps(taken):
+                    taken.append(box)
+                    break
             else:
-                taken.append(box)
+                text.remove()

@@ -1,0 +1,163 @@
+"""Measure what `assess` and `substitutes` say where the truth is known.
+
+    cd benchmarks && python -m assessment [--jobs N] [--quick]
+
+The full run rewrites the table in docs/assessment.md. The quick one only prints.
+To save time, the repeated runs use small forests and few shuffles, and leave out the
+parts of `assess` that their figures do not need. The cost is that of the defaults.
+"""
+
+import argparse
+import platform
+import time
+from functools import partial
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from fkrfe import FKRFE, assess, simd_level
+from fkrfe._assess import make_study
+from fkrfe._held_out import choose_scorer, held_out_scores
+from fkrfe._input import read_training
+from fkrfe._refits import Workers
+from fkrfe._significance import permutation_test
+from fkrfe._splits import make_folds
+from fkrfe.datasets import make_example
+from pages import DOCS, rewrite, table
+
+TREES = 20
+SHUFFLES = 19  # the fewest with which p can reach 0.05
+FIRST_SEED = 10_000
+SCORES = {"regression": "R^2", "classification": "balanced accuracy"}
+
+
+def noise(task, p, rng):
+    y = rng.normal(size=100) if task == "regression" else np.arange(100) % 2
+    return rng.normal(size=(100, p)), y, None
+
+
+def example(number, p, rng):
+    return *make_example(number, n_features=p, random_state=rng)[:2], None
+
+
+def subjects(grouped, p, rng):
+    subject = np.repeat(np.arange(40), 5)
+    X = rng.normal(size=(40, p))[subject] + 0.05 * rng.normal(size=(200, p))
+    y = rng.permutation(np.arange(40) % 2)[subject]
+    return X, y, subject if grouped else None
+
+
+def one_run(draw, task, scored, seed):
+    """Return the p-value and the held-out score, as `assess` computes them."""
+    rng = np.random.default_rng(seed)
+    X, y, groups = draw(rng)
+    data = read_training(X, y, task=task, groups=groups)
+    study = make_study(FKRFE(n_estimators=TREES), data, rng, one_thread=True)
+    workers = Workers(X, 1)
+    p_value = permutation_test(study, SHUFFLES, rng, workers).p_value
+    if not scored:
+        return p_value, np.nan
+    folds = make_folds(5, X, y, groups, study.response, rng)
+    scores, _ = held_out_scores(study, folds, choose_scorer(None, task)[1], workers)
+    return p_value, scores.mean()
+
+
+def row(data, runs, figure, measured, must=""):
+    cells = data, runs, figure, measured, must
+    return dict(zip(["Data", "Runs", "Figure", "Measured", "Must"], cells, strict=True))
+
+
+def repeated_runs(p, jobs, quick):
+    """Yield the rows on signal and on held-out scores."""
+    numbers, classes = SCORES
+    rarely, mostly, chance = "at most 8%", "at least 90%", "0.47 to 0.53"
+    # The name, the data, the task, the runs, and the musts for the test and the score.
+    cases = [
+        ("Noise, numbers", partial(noise, numbers), numbers, 200, rarely, "at most 0"),
+        ("Noise, two classes", partial(noise, classes), classes, 200, rarely, chance),
+        *[
+            (f"Example {number}", partial(example, number), numbers, 20, mostly, None)
+            for number in (1, 2, 3, 5)
+        ],
+        ("Subjects, with `groups`", partial(subjects, True), classes, 30, "", ""),
+        ("Subjects, without", partial(subjects, False), classes, 3, "", ""),
+    ]
+    for name, draw, task, runs, test_must, score_must in cases:
+        runs, scored = 2 if quick else runs, score_must is not None
+        work = delayed(partial(one_run, partial(draw, p), task, scored))
+        seeds = range(FIRST_SEED, FIRST_SEED + runs)
+        results = Parallel(jobs, return_as="generator")(map(work, seeds))
+        p_values, scores = np.array(list(tqdm(results, name, runs))).T
+        yield row(
+            name, runs, "p <= 0.05", f"{np.mean(p_values <= 0.05):.1%}", test_must
+        )
+        if scored:
+            error = scores.std(ddof=1) / np.sqrt(runs)
+            measured = f"{scores.mean():.3f} ± {error:.3f}"
+            yield row(name, runs, f"mean held-out {SCORES[task]}", measured, score_must)
+
+
+def cost(p, trees):
+    """Time `assess` on data with signal, where the test cannot stop early."""
+    X, y, _ = make_example(1, n_features=p, random_state=FIRST_SEED)
+    start = time.process_time()
+    for seed in range(5):
+        FKRFE(n_estimators=trees, random_state=seed).fit(X, y)
+    fit = (time.process_time() - start) / 5
+    start = time.process_time()
+    assess(FKRFE(n_estimators=trees), X, y, random_state=0)
+    total = time.process_time() - start
+    measured = f"{total / fit:.0f} fits ({total:.1f} s)"
+    return row("Example 1", 1, "CPU time of `assess`", measured, "at most 170 fits")
+
+
+def substitutes_of_first(X, k):
+    """Count the substitutes that are named for the first k columns."""
+    selector = FKRFE(k, keep=range(k), screen_size=1, n_estimators=TREES, n_rescreens=0)
+    selector.set_params(random_state=0).fit(X, np.arange(len(X)) + 0.5)
+    return sum(map(len, selector.substitutes(X).values()))
+
+
+def substitutes(p):
+    rng = np.random.default_rng(FIRST_SEED)
+    draws = {
+        "Normal noise": lambda: rng.standard_normal((30, p), np.float32),
+        "Binary noise, 10% ones": lambda: (
+            rng.integers(10, size=(30, p), dtype="i1") < 1
+        ),
+    }
+    for name, draw in draws.items():
+        named = substitutes_of_first(draw(), 10)
+        yield row(f"{name}, 30 x {p:,}", 1, "substitutes for 10 columns", named, "0")
+    for n in 30, 60, 100:
+        X = rng.normal(size=(n, 2000))
+        X[:, 20:220] = 0.95 * np.tile(X[:, :20], 10) + np.sqrt(0.0975) * X[:, 20:220]
+        share = f"{substitutes_of_first(X, 20) / 200:.1%}"
+        yield row(f"200 copies at r = 0.95, {n} x 2000", 1, "copies named", share)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--jobs", type=int, default=1, help="processes for the runs")
+    parser.add_argument("--quick", action="store_true", help="two small runs of each")
+    options = parser.parse_args()
+    quick = options.quick
+    p = 100 if quick else 2000
+    rows = [
+        *repeated_runs(p, options.jobs, quick),
+        cost(p, TREES if quick else "auto"),
+        *substitutes(10_000 if quick else 1_000_000),
+    ]
+    text = (
+        f"{table(rows)}\n\nThe repeated runs use {p} columns, {TREES} trees and "
+        f"{SHUFFLES} shuffles; ± is a standard error. The time is for one thread on "
+        f"{platform.machine()} at SIMD level `{simd_level()}`."
+    )
+    print(text)
+    if not quick:
+        rewrite(DOCS / "assessment.md", {"assessment": text})
+
+
+if __name__ == "__main__":
+    main()
