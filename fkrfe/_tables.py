@@ -21,8 +21,8 @@ def column_names(selector: Any, indices: ArrayLike) -> list[str]:
 
 
 def printable(name: str) -> str:
-    """Spell out line breaks and control characters, which would upset a layout."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+    """Drop padding and spell out control characters, which would upset a layout."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name.strip(" "))
 
 
 class PrintedTable(dict[str, NDArray[Any]]):
