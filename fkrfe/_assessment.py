@@ -172,8 +172,8 @@ class Assessment:
             )
         if self.score <= self.baseline_score:
             text += " The selected columns predict no better than that guess."
-            if self.scoring == "r2" and self.p_value <= SIGNIFICANT:
-                text += " If the response has a few extreme values, they decide R^2."
+        if self.scoring == "r2" and self.score <= 0 and self.p_value <= SIGNIFICANT:
+            text += " If the response has a few extreme values, they decide R^2."
         return text
 
     def _columns(self) -> str:

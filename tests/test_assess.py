@@ -10,7 +10,6 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import sparse
-from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.metrics import roc_auc_score
@@ -203,20 +202,22 @@ FORMS = {
 
 
 @pytest.mark.parametrize("selector", [quick(), KolmogorovFilter(2)], ids=type)
-@pytest.mark.parametrize("form", FORMS)
-def test_every_form_of_X_gives_the_same_result(selector, form):
+def test_every_form_of_X_gives_the_same_result(selector):
     X, y = signal()
-    result = brief(selector, FORMS[form](X), y)
-    np.testing.assert_equal(numbers(result), numbers(brief(selector, X, y)))
+    expected = numbers(brief(selector, X, y, n_permutations=1))
+    for name, form in FORMS.items():
+        result = brief(selector, form(X), y, n_permutations=1)
+        np.testing.assert_equal(numbers(result), expected, name)
 
 
 @pytest.mark.parametrize("selector", [quick(), KolmogorovFilter(1)], ids=type)
 def test_categories(selector):
-    X, y = signal(n=60)
+    X, _ = signal(n=60)
+    noise = np.random.default_rng(1).normal(size=60)
     frame = pd.DataFrame(X).rename(columns=str).assign(site=list("abc") * 20)
-    result = brief(selector, frame, 10 * (frame["site"] == "b") + y)
+    result = brief(selector, frame, 10 * (frame["site"] == "b") + noise)
     assert result.score > 0.7
-    assert result.to_frame()["name"].iloc[0] in {"site", "3"}
+    assert result.to_frame()["name"].iloc[0] == "site"
     assert result.selection_frequency[-1] == 1
 
 
@@ -255,7 +256,7 @@ def test_progress_bar(capsys):
 
 
 def test_the_result_can_be_pickled():
-    result = brief(clone(quick()), *signal())
+    result = brief(quick(), *signal())
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
 
 

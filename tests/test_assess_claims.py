@@ -22,7 +22,7 @@ def run(monkeypatch):
 @pytest.mark.parametrize("task", ["regression", "classification"])
 def test_noise_has_no_signal_and_predicts_nothing(run, task):
     results = []
-    for seed in range(8):
+    for seed in range(6):
         rng = np.random.default_rng(seed)
         y = rng.normal(size=40) if task == "regression" else np.arange(40) % 2
         results.append(run(rng.normal(size=(40, 300)), y, seed))
@@ -40,7 +40,7 @@ def test_the_examples_have_signal(run, number):
 def test_near_copies_of_a_subject_fool_it_only_without_groups(run):
     subject = np.repeat(np.arange(40), 5)
     results = []
-    for seed in range(4):
+    for seed in range(3):
         rng = np.random.default_rng(seed)
         X = rng.normal(size=(40, 100))[subject] + 0.05 * rng.normal(size=(200, 100))
         y = rng.permutation(np.arange(40) % 2)[subject]

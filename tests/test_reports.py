@@ -61,6 +61,7 @@ def test_a_summary_with_signal(result):
         ({"p_value": np.nan, "n_permutations": 0}, "not tested"),
         ({"chance_frequency": 1}, "None of the 3 selected is stable"),
         ({"fold_scores": np.array([-0.2])}, "no better than that guess"),
+        ({"fold_scores": np.array([-0.01])}, "a few extreme values"),
     ],
 )
 def test_other_verdicts(result, change, said):

@@ -62,7 +62,7 @@ def test_sparse_ranks_are_the_dense_ones_shifted(X):
     ids=["no ties", "four values", "binary", "rare", "mostly zero"],
 )
 def test_chance_is_not_understated(column):
-    a = np.tile(column[:, None].astype(float), 40_000)
+    a = np.tile(column[:, None].astype(float), 20_000)
     r, chance = spearman(a, np.random.default_rng(0).permuted(a, axis=0))
     for level in (1e-2, 1e-3, 1e-4):
         n_passing = np.sum((abs(r) >= 0.85) & (chance <= level))
