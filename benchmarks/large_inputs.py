@@ -5,7 +5,7 @@
 Extra memory is the peak of Python's and NumPy's heap during `fit_transform`, by
 tracemalloc, as a share of the input's own size. Time comes from another run, without
 tracing. A Dask case also gives the largest resident size that a worker reached.
-The full run needs 2 GB of memory and 3 GB in a temporary folder, which it removes.
+The full run needs 2 GB of memory and 5 GB in a temporary folder, which it removes.
 """
 
 import argparse
@@ -131,15 +131,15 @@ def peak_resident_bytes():
 
 def measure(selector, X, y):
     """Return the seconds, the extra bytes, and how many true columns were found."""
-    start = time.perf_counter()
-    selector.fit_transform(X, y)
-    seconds = time.perf_counter() - start
-    found = selector.get_support()[true_columns(X.shape[1])].sum()
+    # Memory first: a second run would not show what pandas caches on the frame.
     tracemalloc.start()
     selector.fit_transform(X, y)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return seconds, peak, found
+    start = time.perf_counter()
+    selector.fit_transform(X, y)
+    seconds = time.perf_counter() - start
+    return seconds, peak, selector.get_support()[true_columns(X.shape[1])].sum()
 
 
 def report(case, scale, folder):

@@ -3,13 +3,14 @@
 import pickle
 import subprocess
 import sys
+import tracemalloc
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from input_forms import FORMS, example, small_integers, untidy
+from input_forms import FORMS, example, named, small_integers, untidy
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
@@ -73,6 +74,21 @@ def test_blocks_are_views_that_fill_registers_and_threads(convert):
         read_columns(convert(X)).map_blocks(work, threads)
     assert len(widths) >= 8
     assert sum(width % 64 > 0 for width in widths) == 1
+
+
+@pytest.mark.parametrize("fragmented", [False, True])
+def test_a_wide_frame_is_not_copied(fragmented, monkeypatch):
+    monkeypatch.setattr("fkrfe._input.columns._LARGEST_BLOCK", 2**14)
+    X = np.zeros((72, 10_000), np.float32)
+    frame = pd.DataFrame(named(X), copy=not fragmented)
+    tracemalloc.start()
+    try:
+        columns = read_columns(frame)
+        columns.map_blocks(lambda block: block.values.sum(axis=0), Threads(1))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < X.nbytes / 4
 
 
 @pytest.mark.parametrize("container", [sparse.csc_array, sparse.csr_matrix])
@@ -150,6 +166,7 @@ def test_lazy_frames_are_refused():
 def test_optional_libraries_are_not_needed():
     script = """
 import sys
+import tracemalloc
 sys.modules.update(dict.fromkeys(["pandas", "polars", "pyarrow", "dask"]))
 from fkrfe._input import read_training
 X = [[1, "a"], [2, "b"], [3, "a"], [4, None]]

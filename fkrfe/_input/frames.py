@@ -64,7 +64,10 @@ class PandasColumns(MixedColumns):
         return self._frame.iloc[:, indices].copy()
 
     def _numeric_dtypes(self) -> Iterator[Hashable | None]:
-        return (dtype if dtype.kind in "biuf" else None for dtype in self._frame.dtypes)
+        # `frame.dtypes` would leave a cache of 500 bytes on each of the frame's arrays.
+        own = (self._array(index).dtype for index in range(self.n_columns))
+        for dtype in self._frame.dtypes if self._consolidated else own:
+            yield dtype if dtype.kind in "biuf" else None
 
     def _read_alike(self, indices: Indices) -> NDArray[Any]:
         arrays = map(self._array, indices.tolist())
