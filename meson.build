@@ -49,6 +49,6 @@ install_subdir(
   'fkrfe',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_directories: ['src', '__pycache__', '_input/__pycache__'],
+  exclude_directories: ['src', '__pycache__', '_displays/__pycache__', '_input/__pycache__'],
   exclude_files: ['_cpu.pyx', '_grower.pyx', '_kolmogorov.pyx', '_permutation.pyx'],
 )

@@ -1,26 +1,40 @@
 """Model-free feature selection for wide data."""
 
-from importlib import import_module
-from typing import Any
+from importlib.metadata import version as _version
+from importlib.util import find_spec as _find_spec
 
-_HOMES = {
-    "FKRFE": "_selector",
-    "ForestClassifier": "_forest",
-    "ForestRegressor": "_forest",
-    "oob_permutation_importance": "_importance",
-    "KolmogorovFilter": "_filter",
-    "fused_kolmogorov": "_filter",
-    "simd_level": "_simd",
-    "assess": "_assess",
-    "Assessment": "_assessment",
-    "PathDisplay": "_displays",
-    "ScoresDisplay": "_displays",
-    "FrequencyDisplay": "_displays",
-    "SlicesDisplay": "_displays",
-}
+if _find_spec("fkrfe._cpu") is None:
+    raise ImportError(
+        f"fkrfe was imported from its source folder, {__path__[0]}, which holds no "
+        "compiled kernels. Install it with `python -m pip install .`, then run Python "
+        "from another folder or as `python -P`."
+    )
 
+from fkrfe import datasets
+from fkrfe._assess import assess
+from fkrfe._assessment import Assessment
+from fkrfe._displays import FrequencyDisplay, PathDisplay, ScoresDisplay, SlicesDisplay
+from fkrfe._filter import KolmogorovFilter, fused_kolmogorov
+from fkrfe._forest import ForestClassifier, ForestRegressor
+from fkrfe._importance import oob_permutation_importance
+from fkrfe._selector import FKRFE
+from fkrfe._simd import simd_level
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"fkrfe.{_HOMES[name]}"), name)
+__version__ = _version("fkrfe")
+
+__all__ = [
+    "FKRFE",
+    "Assessment",
+    "ForestClassifier",
+    "ForestRegressor",
+    "FrequencyDisplay",
+    "KolmogorovFilter",
+    "PathDisplay",
+    "ScoresDisplay",
+    "SlicesDisplay",
+    "assess",
+    "datasets",
+    "fused_kolmogorov",
+    "oob_permutation_importance",
+    "simd_level",
+]

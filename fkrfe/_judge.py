@@ -1,51 +1,123 @@
-"""The forests that judge a set of columns: ours, or one of scikit-learn's."""
+"""The forests that judge sets of columns, and the one fitted on the chosen set.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+All the forests of a fit share one seed, so that sets are compared on equal draws.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from math import sqrt
 from typing import Any
 
 from sklearn.base import clone
 
-from fkrfe._data import Indices, Response, Table
-from fkrfe._ensemble import OutOfBag, Settings, out_of_bag, rank_table
+from fkrfe._data import Floats, Indices, Response, Table
+from fkrfe._eliminate import Grow
+from fkrfe._ensemble import OutOfBag, Settings, as_target, out_of_bag
 from fkrfe._foreign import foreign_out_of_bag
+from fkrfe._input import Training
+from fkrfe._objective import Objective, mean_loss
+from fkrfe._ranks import rank_table
 from fkrfe._threads import Threads
-
-# Grows a forest on the columns at the given positions of one table.
-Grow = Callable[[Indices, Response], OutOfBag]
 
 
 @dataclass(frozen=True)
-class OwnForests:
-    """Our forests. All share one seed, so that sets are compared on equal draws."""
+class Judge(ABC):
+    """Grows forests like `template` on parts of the training data."""
 
-    settings: Callable[[int], Settings]  # for a number of columns
+    template: Any
+    data: Training
     seed: int
     threads: Threads
 
-    def on(self, table: Table) -> Grow:
+    @abstractmethod
+    def on(self, table: Table, decisive: bool = False) -> Grow:
+        """Prepare to grow on parts of a table. A `decisive` round picks the set."""
+
+    @abstractmethod
+    def final_forest(self, selected: Indices) -> Any:
+        """Fit the forest that predicts, on the untransformed response."""
+
+
+class BreimanJudge(Judge):
+    """Our forests, exactly as the template sets them."""
+
+    def on(self, table: Table, decisive: bool = False) -> Grow:
         ranked = rank_table(table)
 
         def grow(positions: Indices, response: Response) -> OutOfBag:
-            settings = self.settings(len(positions))
+            settings = self._settings(len(positions), decisive)
             subset = ranked.subset(positions)
             return out_of_bag(subset, response, settings, self.seed, self.threads)
 
         return grow
 
+    def final_forest(self, selected: Indices) -> Any:
+        data, table = self.data, self.data.columns.take(selected)
+        known = data.columns.levels
+        levels = {i: known[j] for i, j in enumerate(selected.tolist()) if j in known}
+        forest = clone(self.template).set_params(**self._tuned(table))
+        return forest._fit_table(
+            table, data.response, data.classes, levels, self.threads
+        )
 
-@dataclass(frozen=True)
-class ForeignForests:
-    """Clones of a scikit-learn forest."""
+    def _settings(self, n_columns: int, decisive: bool) -> Settings:
+        forest = self.template
+        return Settings(int(forest.n_estimators), forest._n_candidates(n_columns))
 
-    template: Any
-    seed: int
-    threads: Threads
+    def _tuned(self, table: Table) -> dict[str, Any]:
+        return {}
 
-    def on(self, table: Table) -> Grow:
+
+class AdaptiveJudge(BreimanJudge):
+    """Our forests, with their effort where the decision is made."""
+
+    def _settings(self, n_columns: int, decisive: bool) -> Settings:
+        # Leaves that grow with n are cheaper, and steadier on a handful of columns.
+        n_rows = self.data.columns.n_rows
+        min_split = max(round(0.6 * sqrt(n_rows)), 2)
+        if not decisive:
+            return Settings(
+                100 if n_rows > 500 else 150, max((n_columns + 1) // 3, 1), min_split
+            )
+        # With more candidates at a node, a column meets its proxies and beats them.
+        return Settings(
+            200 if n_rows > 500 else 400, (2 * n_columns + 2) // 3, min_split
+        )
+
+    def _tuned(self, table: Table) -> dict[str, Any]:
+        """Try more candidates for regression: a few chosen columns often want all."""
+        response, n_columns = self.data.response, len(table.n_levels)
+        if response.n_classes:
+            return {}
+        ranked = rank_table(table)
+        objective = Objective(replace(response, values=as_target(response).values))
+
+        def loss(n_candidates: int) -> float:
+            settings = Settings(200, n_candidates)
+            forest = out_of_bag(
+                ranked, objective.response, settings, self.seed, self.threads
+            )
+            return float(mean_loss(objective.row_losses(forest.prediction), response))
+
+        options = sorted({max(thirds * n_columns // 3, 1) for thirds in (1, 2, 3)})
+        return {"max_features": min(options, key=loss)}
+
+
+class ForeignJudge(Judge):
+    """Clones of one of scikit-learn's forests."""
+
+    def on(self, table: Table, decisive: bool = False) -> Grow:
         def grow(positions: Indices, response: Response) -> OutOfBag:
-            X = table.values[:, positions]
-            forest = clone(self.template).fit(X, response.values, response.weights)
-            return foreign_out_of_bag(forest, X, response, self.seed, self.threads)
+            values = table.values[:, positions]
+            forest = self._fit(values, response)
+            return foreign_out_of_bag(forest, values, response, self.seed, self.threads)
 
         return grow
+
+    def final_forest(self, selected: Indices) -> Any:
+        return self._fit(self.data.columns.take(selected).values, self.data.response)
+
+    def _fit(self, values: Floats, response: Response) -> Any:
+        classes = self.data.classes
+        y = response.values if classes is None else classes[response.values]
+        return clone(self.template).fit(values, y, sample_weight=response.weights)

@@ -24,9 +24,8 @@ def _position(entry: object, columns: Columns) -> int:
     if isinstance(entry, str):
         return _named_position(entry, columns)
     n_columns = columns.n_columns
-    if isinstance(entry, int | np.integer) and is_int(entry):
-        if -n_columns <= entry < n_columns:
-            return int(entry) % n_columns
+    if is_int(entry) and -n_columns <= entry < n_columns:
+        return int(entry) % n_columns
     raise ValueError(
         f"keep takes column names, or positions from 0 to {n_columns - 1}; "
         f"got {entry!r}."

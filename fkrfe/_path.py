@@ -1,38 +1,41 @@
-"""The record of an elimination, and the rules that choose a set from it."""
+"""The record of an elimination, and how a set and a ranking are read from it."""
 
 from typing import Any
 
 import numpy as np
 
-from fkrfe._data import Indices
+from fkrfe._data import Indices, Response
 from fkrfe._eliminate import Step
-from fkrfe._targets import Target, standard_errors
+from fkrfe._objective import mean_loss, standard_errors
 
 Path = dict[str, Any]
 
 
-def record(steps: list[Step], target: Target) -> Path:
+def record(rounds: list[list[Step]], response: Response) -> Path:
     """Turn the steps into `FKRFE.path_`."""
+    steps = [step for steps in rounds for step in steps]
+    losses = np.array([step.row_losses for step in steps])
     path: Path = {
-        "round": np.array([step.round for step in steps]),
+        "round": np.repeat(np.arange(len(rounds)), [len(steps) for steps in rounds]),
         "n_features": np.array([len(step.features) for step in steps]),
-        "oob_loss": np.array([step.loss for step in steps]),
+        "oob_loss": mean_loss(losses, response),
     }
-    losses = np.array([target.row_losses(step.prediction) for step in steps])
-    best = losses[choose(path, "min")]
-    path["oob_loss_se"] = standard_errors(losses - best, target.response)
+    path["oob_loss_se"] = standard_errors(
+        losses - losses[choose(path, "min")], response
+    )
     path["features"] = [step.features for step in steps]
     path["importances"] = [step.importance for step in steps]
     return path
 
 
 def choose(path: Path, rule: int | str) -> int:
-    """Return the index of the step that a size rule picks."""
+    """Return the step that "min" or "1se" picks, or the best to cut down to a size."""
     size, loss = path["n_features"], path["oob_loss"]
+    least = loss.min() * (1 + 1e-12)  # Equal error rates may differ by rounding.
     if rule == "min":
-        return int(np.lexsort((size, loss))[0])
-    if rule in ("1se", "auto"):
-        allowed = loss <= loss.min() + path["oob_loss_se"]
+        allowed = loss <= least
+    elif rule == "1se":
+        allowed = loss <= least + path["oob_loss_se"]
     else:
         allowed = size >= rule
     return int(np.lexsort((loss, size, ~allowed))[0])
@@ -45,9 +48,9 @@ def rank_columns(path: Path, step: int, selected: Indices, n_columns: int) -> In
     that no screen passed come last.
     """
     widest = path["n_features"].max()
-    lateness = path["n_features"] + widest * (path["round"] != path["round"][step])
+    sizes = path["n_features"] + widest * (path["round"] != path["round"][step])
     smallest_set = np.full(n_columns, 2 * widest + 1)
-    for index in np.argsort(-lateness):
-        smallest_set[path["features"][index]] = lateness[index]
+    for index in np.argsort(-sizes):
+        smallest_set[path["features"][index]] = sizes[index]
     smallest_set[selected] = 0
     return np.cumsum(np.bincount(smallest_set) > 0)[smallest_set]

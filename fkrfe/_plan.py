@@ -1,48 +1,52 @@
-"""How wide to screen, how fast to drop and how many trees to grow."""
+"""How wide to screen, and how fast to drop."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isqrt
 
 from fkrfe._data import Indices
 from fkrfe._screen import paper_size
-
-ONE_AT_A_TIME = 12  # step="auto" drops single columns from this size down
+from fkrfe._slices import NSlices
 
 
 @dataclass(frozen=True)
 class Plan:
-    screen_size: int
-    n_slices: int | Sequence[int] | None
-    n_rescreens: int
-    step: int | float | str
-    keep: Indices  # columns that are in every set
-    visit: int  # a size that every round visits, or 0
+    """FKRFE's parameters, settled for one data set."""
 
-    def sizes(self, size: int) -> Iterator[int]:
-        """Yield the sizes of the sets in a round that starts with `size` columns."""
-        least = max(len(self.keep), 1)
+    screen_size: int
+    n_slices: NSlices
+    n_rescreens: int | None  # None: while it helps, then a last round on a shortlist
+    step: int | float | None  # None: by the number of columns left
+    keep: Indices  # columns that are in every set
+    visit: int  # a size that no step passes over, or 0
+
+    def sizes(self, size: int, n_held: int) -> Iterator[int]:
+        """Yield the sizes of a round's sets, down to the columns that are held."""
+        least = max(n_held, 1)
         yield size
         while size > least:
             stop = self.visit if least <= self.visit < size else least
-            size = max(size - self._n_dropped(size - len(self.keep)), stop)
+            size = max(size - max(self._n_dropped(size - n_held), 1), stop)
             yield size
 
+    def progress(self, n_rounds: int, done: float) -> float:
+        """Estimate the share of all work, `done` of the way into the next round."""
+        # Later rounds are half as wide as the first, and most often there are two.
+        n_later = max(2, n_rounds) if self.n_rescreens is None else self.n_rescreens
+        return (n_rounds + 1 + done if n_rounds else 2 * done) / (2 + n_later)
+
     def _n_dropped(self, n_free: int) -> int:
-        if isinstance(self.step, str):
-            return max(min(n_free // 5, n_free - ONE_AT_A_TIME), 1)
-        if isinstance(self.step, int):
-            return self.step
-        return max(int(self.step * n_free), 1)
+        if self.step is None:  # A third, then a sixth, and from 12 down one at a time.
+            return min(n_free // (3 if n_free > 45 else 6), n_free - 12)
+        return self.step if isinstance(self.step, int) else int(self.step * n_free)
 
 
 def screen_width(screen_size: int | str, n_rows: int) -> int:
-    if screen_size == "paper":
-        return paper_size(n_rows)
+    """Return the number of columns that a screen passes.
+
+    With few rows a true column can rank far down, so "auto" is four times as wide
+    as the paper's screen. With many it cannot, and the width is mostly a cost.
+    """
+    paper = paper_size(n_rows)
     if screen_size == "auto":
-        return min(4 * paper_size(n_rows), 400)
-    return int(screen_size)
-
-
-def breiman_candidates(n_columns: int, n_classes: int) -> int:
-    return max(isqrt(n_columns) if n_classes else n_columns // 3, 1)
+        return min(4 * paper, max(paper, 150), 500)
+    return paper if screen_size == "paper" else int(screen_size)

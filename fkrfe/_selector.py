@@ -1,30 +1,30 @@
 """FKRFE, the selector."""
 
-from copy import copy
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from fkrfe._base_forest import BaseForest
 from fkrfe._data import Floats
-from fkrfe._eliminate import Search
-from fkrfe._ensemble import Settings
-from fkrfe._forest import ForestClassifier, ForestRegressor
 from fkrfe._input import ColumnSelector, Training, read_fitted, read_training
-from fkrfe._judge import ForeignForests, OwnForests
-from fkrfe._keep import kept_columns
-from fkrfe._parameters import RandomState, check, generator
+from fkrfe._input.names import open_fitted
+from fkrfe._judge import Judge
+from fkrfe._objective import make_objective
+from fkrfe._parameters import RandomState, generator
 from fkrfe._path import choose, rank_columns, record
-from fkrfe._plan import Plan, breiman_candidates, screen_width
 from fkrfe._progress import progress
-from fkrfe._slices import NSlices, check_n_slices
+from fkrfe._search import Search
+from fkrfe._settle import check_parameters, settle_judge, settle_plan, settle_task
+from fkrfe._slices import NSlices
 from fkrfe._state import VersionedEstimator
-from fkrfe._targets import make_target
+from fkrfe._substitutes import find_substitutes
+from fkrfe._summary import summarize
 from fkrfe._threads import Threads
 
 
@@ -33,7 +33,104 @@ def _may_have_classes(selector: "FKRFE") -> bool:
 
 
 class FKRFE(ColumnSelector, VersionedEstimator):
-    """Select columns by a fused Kolmogorov screen and recursive elimination."""
+    """Select columns by a fused Kolmogorov screen and random-forest elimination.
+
+    The screen keeps the columns whose distribution changes most with y. Forests
+    then drop the least important of them step by step, and a size rule picks one of
+    the sets on that path. `FKRFE.paper` gives the published algorithm.
+
+    Parameters
+    ----------
+    n_features_to_select : "auto", "min", "1se" or int, default="auto"
+        The size rule. "min" takes the set with the least out-of-bag loss, and "1se"
+        the smallest within one standard error of it. "auto" makes each column earn
+        more than the best of so many would by luck; but where quite different
+        columns predict as well, it keeps about 24. At least one column is selected,
+        even from noise: `assess` tells whether there is a signal.
+    task : "auto", "regression" or "classification", default="auto"
+        "auto" decides from y, or from `estimator`. scikit-learn treats the selector
+        as a classifier or regressor (stratified folds, ``roc_auc``) only if the
+        task is explicit.
+    screen_size : "auto", "paper" or int, default="auto"
+        The number of columns that pass the first screen; later ones pass half as
+        many. "paper" is ceil(n / ln n), and "auto" up to four times that.
+    n_slices : int, sequence of int or None, default=None
+        The number of slices in each slicing of a numeric y. None means 3, ...,
+        ceil(ln n).
+    n_estimators : "auto" or int, default="auto"
+        An int gives Breiman's forests with that many trees. "auto" adapts trees,
+        candidates and leaves to the round and to n, and tunes ``max_features`` of a
+        final regression forest. With an `estimator`, "auto" keeps its own number.
+    step : "auto", int or float, default="auto"
+        How many columns a step drops, or what share of those left. "auto" drops
+        many at first, and one at a time from 12 down.
+    target : "auto", "rank" or "raw", default="auto"
+        What the eliminating forests fit. "raw" is y, judged by squared error or
+        misclassification. "rank" and "auto" are the ranks of y scaled to (0, 1), or
+        for classes the Brier loss.
+    n_rescreens : "auto" or int, default="auto"
+        The number of further rounds, each on the best set so far and a screen of
+        its residuals. "auto" goes on while they find new columns, at most three
+        times, looks for columns that move only the spread of y, and ends with a
+        round on a shortlist.
+    keep : list of str or int, optional
+        Columns, by name or position, that are in every forest and in the result.
+        The others are chosen for what they add.
+    class_weight : dict, "balanced" or None, default=None
+        A factor on the weights of each class's rows, by label.
+    estimator : forest, optional
+        An unfitted forest to use: one of ours, or scikit-learn's ``RandomForest*``
+        or ``ExtraTrees*`` with ``bootstrap=True``.
+    random_state : int, RandomState, Generator or None, default=None
+        An int gives the same result at any `n_jobs` and SIMD level.
+    n_jobs : int or None, default=None
+        The number of threads: None for one, -1 for all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    support_ : ndarray of shape (p,)
+        True for the selected columns.
+    ranking_ : ndarray of shape (p,)
+        1 for the selected, then higher the sooner a column was dropped. The columns
+        that no screen passed share the last rank.
+    n_features_ : int
+        The number of selected columns.
+    scores_ : ndarray of shape (p,)
+        The filter's scores in the first screen.
+    screened_ : ndarray of int
+        The positions of the columns that entered any round.
+    path_ : dict
+        One entry a step under each key, as `pandas.DataFrame` takes it: ``round``,
+        ``n_features``, ``oob_loss``, ``oob_loss_se`` (of the difference from the
+        least loss), ``features`` (positions in X) and their ``importances``. The
+        loss ranks the sets. It is biased low, and no estimate of error.
+    task_ : str
+        "regression" or "classification".
+    estimator_ : forest
+        Fitted on the selected columns and the untransformed y.
+    classes_ : ndarray of shape (n_classes,)
+        The sorted labels, for classes.
+    n_features_in_ : int
+        The number of columns seen at `fit`.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if all were text.
+
+    References
+    ----------
+    S. Xia and Y. Yang. A model-free feature selection technique of feature screening
+    and random forest based recursive feature elimination.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fkrfe import FKRFE
+    >>> X = np.random.default_rng(0).normal(size=(100, 2000))
+    >>> y = np.exp(X[:, 7] - X[:, 1500])
+    >>> FKRFE(random_state=0).fit(X, y).get_support(indices=True).tolist()
+    [7, 1500]
+    """
 
     def __init__(
         self,
@@ -70,7 +167,18 @@ class FKRFE(ColumnSelector, VersionedEstimator):
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
-        """Return the published algorithm."""
+        """Return the published algorithm.
+
+        Parameters
+        ----------
+        **overrides
+            Any parameters of `FKRFE`. The paper's experiments use
+            ``n_slices=(3, 4)``.
+
+        Returns
+        -------
+        selector : FKRFE
+        """
         published: dict[str, Any] = {
             "n_features_to_select": "min",
             "screen_size": "paper",
@@ -84,81 +192,96 @@ class FKRFE(ColumnSelector, VersionedEstimator):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None
     ) -> Self:
-        """Select columns of X, and fit a forest on them."""
-        check(
-            "n_features_to_select",
-            self.n_features_to_select,
-            "auto",
-            "min",
-            "1se",
-            least=1,
-        )
-        check("screen_size", self.screen_size, "auto", "paper", least=1)
-        check("n_estimators", self.n_estimators, "auto", least=1)
-        check("step", self.step, "auto", least=1, fraction=True)
-        check("target", self.target, "auto", "raw", "rank")
-        check("n_rescreens", self.n_rescreens, "auto", least=0)
-        check_n_slices(self.n_slices)
+        """Select columns of X, and fit a forest on them.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+            Numbers or categories, with or without missing values.
+        y : array-like of shape (n,)
+            Numbers or the labels of classes.
+        sample_weight : array-like of shape (n,), optional
+            Relative weights of the rows. A weight of zero leaves the row out.
+        groups : array-like of shape (n,), optional
+            The subject of each row. The bootstrap then draws whole subjects.
+
+        Returns
+        -------
+        self
+        """
+        check_parameters(self)
         rng = generator(self.random_state)
+        self.__dict__.pop("support_", None)  # A refit that fails leaves it unfitted.
         with Threads(self.n_jobs) as threads, progress("FKRFE", self.verbose) as report:
-            data = read_training(
-                X,
-                y,
-                task=self.task,
-                sample_weight=sample_weight,
-                groups=groups,
-                class_weight=self.class_weight,
-                estimator=self,
-            )
-            rule = self.n_features_to_select
-            visit = 0 if isinstance(rule, str) else int(rule)
-            plan = Plan(
-                max(screen_width(self.screen_size, data.columns.n_rows), visit),
-                self.n_slices,
-                1 if self.n_rescreens == "auto" else int(self.n_rescreens),
-                self.step,
-                kept_columns(self.keep, data.columns),
-                visit,
-            )
-            trees = 200 if self.n_estimators == "auto" else int(self.n_estimators)
-            k = data.response.n_classes
-            seed = int(rng.integers(2**31))
-            forests = OwnForests(
-                lambda d: Settings(trees, breiman_candidates(d, k)), seed, threads
-            )
-            target = make_target(data.response, self.target)
-            search = Search(
-                data.columns, data.response, target, plan, forests, rng, threads
-            )
-            self.scores_, steps = search.run(report)
-            self.path_ = record(steps, target)
-            self.task_ = data.task
+            data = self._read(X, y, sample_weight, groups, settle_task(self))
+            self._seed = int(rng.integers(2**31))
+            judge = settle_judge(self, data, self._seed, threads)
+            objective = make_objective(data.response, self.target)
+            search = Search(judge, objective, settle_plan(self, data), rng, report)
+            best = search.run()
+
+            self.task_, self.scores_ = data.task, search.scores
+            self.path_ = record(search.rounds, data.response)
             self.screened_ = np.unique(np.concatenate(self.path_["features"]))
-            step = choose(self.path_, rule)
-            selected = np.sort(self.path_["features"][step])
-            self.ranking_ = rank_columns(
-                self.path_, step, selected, self.n_features_in_
+            self._auto_step = [s for steps in search.rounds for s in steps].index(best)
+            return self._select(judge)
+
+    def reselect(
+        self,
+        X: Any,
+        y: Any,
+        n_features_to_select: int | str,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> Self:
+        """Return a new selector with another size or rule, from the same path.
+
+        Only the final forest is fitted again. A size that the path passed over gets
+        the most important columns of the next larger set.
+
+        Parameters
+        ----------
+        X, y, sample_weight, groups
+            As they were given to `fit`.
+        n_features_to_select : "auto", "min", "1se" or int
+            The new size rule.
+
+        Returns
+        -------
+        selector : FKRFE
+        """
+        check_is_fitted(self)
+        open_fitted(self, X)
+        new = deepcopy(self).set_params(n_features_to_select=n_features_to_select)
+        check_parameters(new)
+        data = new._read(X, y, sample_weight, groups, self.task_)
+        widest = self.path_["n_features"].max()
+        if settle_plan(new, data).visit > widest:
+            raise ValueError(
+                f"The widest set on the path has {widest} columns. To select "
+                f"{n_features_to_select}, fit again with that n_features_to_select."
             )
-            self.support_ = self.ranking_ == 1
-            self.n_features_ = len(selected)
-            levels = data.columns.levels
-            self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
-            kind = ForestClassifier if k else ForestRegressor
-            self.estimator_ = kind(random_state=seed, n_jobs=self.n_jobs)._fit_table(
-                data.columns.take(selected),
-                data.response,
-                data.classes,
-                {i: levels[j] for i, j in enumerate(selected.tolist()) if j in levels},
-                threads,
-            )
-        return self
+        with Threads(self.n_jobs) as threads:
+            return new._select(settle_judge(new, data, self._seed, threads))
 
     @property
     def classes_(self) -> NDArray[Any]:
+        """The sorted labels."""
         return self.estimator_.classes_
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """Predict from the selected columns."""
+        """Predict y from the selected columns.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+            Rows with the same columns as at `fit`.
+
+        Returns
+        -------
+        y : ndarray of shape (n,)
+        """
         prediction = self._predict(X)
         if self.task_ == "regression":
             return prediction
@@ -166,32 +289,143 @@ class FKRFE(ColumnSelector, VersionedEstimator):
 
     @available_if(_may_have_classes)
     def predict_proba(self, X: Any) -> Floats:
-        """Predict the probability of each class."""
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+            Rows with the same columns as at `fit`.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n, n_classes)
+            The columns follow `classes_`.
+        """
         return self._predict(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return R^2 for regression, or the accuracy for classes."""
+        """Score the predictions: R^2 for regression, or accuracy for classes.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+            Rows with the same columns as at `fit`.
+        y : array-like of shape (n,)
+            Their true response.
+        sample_weight : array-like of shape (n,), optional
+            Their weights.
+
+        Returns
+        -------
+        score : float
+        """
         prediction = self.predict(X)
         metric = r2_score if self.task_ == "regression" else accuracy_score
         return float(metric(y, prediction, sample_weight=sample_weight))
 
+    def summary(self) -> dict[str, NDArray[Any]]:
+        """Tabulate the screened columns, the selected ones first.
+
+        Returns
+        -------
+        table : dict of ndarray
+            It prints as a table, and `pandas.DataFrame` takes it. The keys are
+            ``name``, ``column`` (the position in X), ``filter_score``, ``importance``
+            and ``rank`` (1 for the selected). The importance comes from the chosen
+            set or, for a column outside it, from the nearest set that held it.
+        """
+        return summarize(self)
+
+    def substitutes(self, X: Any) -> dict[str, dict[str, float]]:
+        """Find the unselected columns that could stand in for each selected one.
+
+        A substitute has a rank correlation of at least 0.85 in size, on the rows where
+        both are known, and more than chance would give among so many columns. It is
+        listed under the selected column that it resembles most. An unordered category
+        is matched only by its exact copies, whatever their levels are called.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+            Rows with the same columns as at `fit`.
+
+        Returns
+        -------
+        substitutes : dict of dict
+            ``substitutes[selected name][other name]`` is their correlation. The
+            closest come first.
+        """
+        return find_substitutes(self, X)
+
+    def _read(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, task: str
+    ) -> Training:
+        return read_training(
+            X,
+            y,
+            task=task,
+            sample_weight=sample_weight,
+            groups=groups,
+            class_weight=self.class_weight,
+            estimator=self,
+        )
+
+    def _select(self, judge: Judge) -> Self:
+        """Apply the size rule to the path, and fit the final forest."""
+        rule, levels = self.n_features_to_select, judge.data.columns.levels
+        step = self._auto_step if rule == "auto" else choose(self.path_, rule)
+        features = self.path_["features"][step]
+        selected = np.sort(features if isinstance(rule, str) else features[:rule])
+        self.estimator_ = judge.final_forest(selected)
+        self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
+        self.ranking_ = rank_columns(self.path_, step, selected, self.n_features_in_)
+        self.n_features_ = len(selected)
+        self.support_ = self.ranking_ == 1
+        return self
+
     def _predict(self, X: Any) -> Floats:
         selected = self.get_support(indices=True)
         table = read_fitted(self, X, self._levels).take(selected)
-        return self.estimator_._predict_table(table)
+        if isinstance(self.estimator_, BaseForest):
+            return self.estimator_._predict_table(table)
+        if self.task_ == "regression":
+            return self.estimator_.predict(table.values)
+        return self.estimator_.predict_proba(table.values)
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
-        check_is_fitted(self, "support_")
+        check_is_fitted(self)
         return self.support_
 
     def _check_state(self) -> None:
-        if self.support_.shape != (self.n_features_in_,):
-            raise ValueError("support_ does not have one entry for each column.")
+        n_columns, path = self.n_features_in_, self.path_
+        for name in ("support_", "ranking_", "scores_"):
+            if getattr(self, name).shape != (n_columns,):
+                raise ValueError(f"{name} does not have one entry for each column.")
+        if (
+            not self.support_.sum()
+            == self.n_features_
+            == self.estimator_.n_features_in_
+        ):
+            raise ValueError("The forest was not fitted on the selected columns.")
+        if hasattr(self.estimator_, "classes_") != (self.task_ == "classification"):
+            raise ValueError("The forest does not suit the task.")
+        features = np.concatenate([self.screened_, *path["features"]])
+        if features.min() < 0 or features.max() >= n_columns:
+            raise ValueError("The path holds columns that X does not have.")
+        if any(len(entries) != len(path["round"]) for entries in path.values()):
+            raise ValueError("The entries of the path differ in length.")
+        if not 0 <= self._auto_step < len(path["round"]):
+            raise ValueError("The chosen step is not on the path.")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "support_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        if self.task == "classification":
-            tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
-        elif self.task == "regression":
-            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
+        if self.task != "classification":
+            tags.regressor_tags = RegressorTags()
+        if self.task != "regression":
+            tags.classifier_tags = ClassifierTags()
+        kinds = {"classification": "classifier", "regression": "regressor"}
+        tags.estimator_type = kinds.get(str(self.task))
         return tags

@@ -1,0 +1,92 @@
+"""Which screened columns are tied to the response beyond doubt, each on its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from fkrfe._data import Floats, Indices, Table
+from fkrfe._objective import Objective
+from fkrfe._ranks import rank_table
+
+FALSE_DISCOVERY_RATE = 0.1
+
+
+@dataclass(frozen=True)
+class Evidence:
+    n_independent: float  # the number of independent rows that the data are worth
+    significant: Indices  # positions in the table, the strongest first
+    scores: Floats  # (d, n): see `rank_scores`
+
+
+def weigh_evidence(table: Table, objective: Objective, n_tested: int) -> Evidence:
+    """Test each column for a trend or a bend in ranks, as one of `n_tested`.
+
+    Under independence, n r^2 summed over the response's k - 1 free outputs is
+    chi-squared: Spearman's test for numbers, and Kruskal and Wallis's for classes.
+    """
+    w, n_classes = objective.weights, objective.response.n_classes
+    outputs = _standardised(objective.deviations.T, w)
+    if n_classes:
+        shares = np.bincount(objective.response.values, w) / w.sum()
+        outputs *= np.sqrt(1 - shares)[:, None]
+    scores = rank_scores(table, w)
+    n_independent = _n_independent(scores, outputs, objective)
+
+    r2 = [
+        (np.einsum("jn,kn->jk", basis, w * outputs / w.sum()) ** 2).sum(axis=1)
+        for basis in (scores, _standardised(scores**2, w))
+    ]
+    trend, bend = chdtrc(max(n_classes - 1, 1), n_independent * np.array(r2))
+    p_values = np.minimum(trend / 0.9, bend / 0.1)  # Bonferroni, trends favoured
+    order = np.argsort(p_values, kind="stable")
+    # Benjamini and Hochberg's rule, with a p-value of 1 for each unscreened column.
+    bounds = FALSE_DISCOVERY_RATE * np.arange(1, len(order) + 1) / n_tested
+    n_significant = np.flatnonzero(p_values[order] <= bounds).max(initial=-1) + 1
+    return Evidence(n_independent, order[:n_significant], scores)
+
+
+def rank_scores(table: Table, weights: Floats) -> Floats:
+    """Return standardised mid-ranks, (d, n). Missing values and categories get 0."""
+    ranks = rank_table(table).ranks
+    ranks[table.n_levels > 0] = 0
+    d, n = ranks.shape
+    cells = ranks + (n + 1) * np.arange(d)[:, None]
+    mass = np.bincount(cells.ravel(), np.tile(weights, d), d * (n + 1)).reshape(d, -1)
+    mass[:, 0] = 0
+    below = np.cumsum(mass, axis=1)
+    centred = below - (mass + below[:, -1:]) / 2
+    centred[:, 0] = 0
+    return _standardised(centred.take(cells), weights)
+
+
+def _standardised(rows: Floats, weights: Floats) -> Floats:
+    """Give each row a mean of 0 and a variance of 1, or 0 if it is constant."""
+    shares = weights / weights.sum()
+    centred = rows - np.einsum("jn,n->j", rows, shares)[:, None]
+    spread = np.sqrt(np.einsum("jn,jn,n->j", centred, centred, shares))[:, None]
+    varies = spread > 1e-9 * np.abs(rows).max(axis=1, keepdims=True)
+    return centred / np.where(varies, spread, np.inf)
+
+
+def _n_independent(scores: Floats, outputs: Floats, objective: Objective) -> float:
+    """Return 1 / the variance of the response's correlation with an idle column.
+
+    That is n for plain rows. Unequal weights lower it, and so do groups, as far as
+    both the response and the columns are alike within them.
+    """
+    w, groups = objective.weights, objective.response.groups
+    terms = w * outputs
+    variance = (terms**2).sum()
+    if not variance:
+        return len(w)
+    if groups is not None and (n_pairs := (np.bincount(groups) ** 2).sum() - len(w)):
+
+        def within(rows: Floats) -> float:
+            """Sum the products of two different rows of one group."""
+            return sum((np.bincount(groups, r) ** 2).sum() - (r**2).sum() for r in rows)
+
+        squares = (scores**2).mean(axis=1).sum()
+        likeness = within(scores) / (n_pairs * squares) if squares else 1
+        variance += np.clip(likeness, 0, 1) * max(within(terms), 0)
+    return float(min(w.sum() * (terms * outputs).sum() / variance, len(w)))

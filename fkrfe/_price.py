@@ -1,0 +1,43 @@
+"""The default size rule: what a column must earn to be selected.
+
+The out-of-bag loss of a set is biased low, since the same rows chose its columns.
+The best of p idle columns lowers n log(loss) by about 2 log p, so that is what a
+column pays, as in the extended BIC of Chen and Chen (2008). One that is significant
+on its own is no such fluke, and pays only for the noise in a forest's loss.
+"""
+
+from dataclasses import dataclass
+from math import log, sqrt
+
+from fkrfe._eliminate import Step
+
+
+@dataclass(frozen=True)
+class Price:
+    n_independent: float  # see `Evidence`
+    n_columns: int  # of X
+    n_classes: int = 0
+    significant: frozenset[int] = frozenset()
+
+    def __call__(self, step: Step) -> float:
+        """Return the misfit of a set plus the price of its columns: less is better."""
+        size = len(step.features)
+        return (
+            self._misfit(step.unexplained, floor=0.02)
+            + 0.25 * sqrt(self.n_independent) * size
+            + 2 * log(self.n_columns) * (size - self.n_significant(step))
+        )
+
+    def n_significant(self, step: Step) -> int:
+        return len(self.significant.intersection(step.features.tolist()))
+
+    def is_replaceable(self, step: Step, unexplained: float, n_chosen: int) -> bool:
+        """Tell if other columns, which leave `unexplained`, do as well but for luck."""
+        lead = self._misfit(unexplained, 0.1) - self._misfit(step.unexplained, 0.1)
+        return lead < 1.2 * log(self.n_columns) * n_chosen
+
+    def _misfit(self, unexplained: float, floor: float) -> float:
+        """The floor keeps a nearly perfect fit from making trifles look large."""
+        # A column seldom serves all the k - 1 outputs over which the loss is spread.
+        outputs = sqrt(max(self.n_classes - 1, 1))
+        return self.n_independent * outputs * log(unexplained + floor)

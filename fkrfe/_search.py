@@ -1,0 +1,169 @@
+"""The algorithm: rounds of screening and elimination."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fkrfe._data import Floats, Indices, Response
+from fkrfe._eliminate import Step, eliminate
+from fkrfe._evidence import rank_scores, weigh_evidence
+from fkrfe._judge import Judge
+from fkrfe._objective import Objective, make_objective
+from fkrfe._plan import Plan
+from fkrfe._price import Price
+from fkrfe._screen import Screen, screen
+
+MAX_RESCREENS = 3
+SHORTLIST = 24  # columns in the last round, and in the set for a diffuse signal
+NEAR_COPY = 0.7  # the rank correlation from which a column repeats another
+
+
+class Search:
+    """One run of the algorithm. `run` fills `scores` and `rounds`."""
+
+    scores: Floats  # of the first screen
+
+    def __init__(
+        self,
+        judge: Judge,
+        objective: Objective,
+        plan: Plan,
+        rng: np.random.Generator,
+        report: Callable[[float], None],
+    ) -> None:
+        self.judge, self.objective, self.plan = judge, objective, plan
+        self.rng, self.report = rng, report
+        self.columns = judge.data.columns
+        self.rounds: list[list[Step]] = []
+
+    def run(self) -> Step:
+        """Screen and eliminate, and return the step that the default rule picks."""
+        plan, adaptive = self.plan, self.plan.n_rescreens is None
+
+        # The published algorithm: one screen, and one elimination.
+        first = self.screen(self.judge.data.response, plan.screen_size)
+        self.scores = first.scores
+        screened = first.best[: max(first.n_varying, plan.visit)]
+        steps = self.add_round(screened, held=plan.keep)
+        significant, price = self.weigh(screened)
+        best = min(steps, key=price)
+
+        # A column that matters only beside others shows in their residuals.
+        for _ in range(MAX_RESCREENS if plan.n_rescreens is None else plan.n_rescreens):
+            new = self.screen_varying(self.residuals(best), (plan.screen_size + 1) // 2)
+            steps = self.add_round(_join(self.with_runners_up(best), new), plan.keep)
+            previous, best = best, min(best, *steps, key=price)
+            if adaptive and np.isin(best.features, previous.features).all():
+                break
+
+        # The close calls are made among few columns, by larger forests.
+        if adaptive:
+            held = plan.keep
+            if not self.objective.response.n_classes:
+                held = _join(held, self.spread_columns(best, price))
+            size = max(SHORTLIST, len(held) + 3 * len(best.features) // 2)
+            shortlist = _join(held, best.features, significant)[:size]
+            best = min(self.add_round(shortlist, held, decisive=True), key=price)
+
+        return self.widest(price) if self.is_diffuse(best, significant, price) else best
+
+    def screen(self, response: Response, size: int) -> Screen:
+        n_slices, threads = self.plan.n_slices, self.judge.threads
+        return screen(self.columns, response, n_slices, size, self.rng, threads)
+
+    def screen_varying(self, response: Response, size: int) -> Indices:
+        found = self.screen(response, size)
+        return found.best[: found.n_varying]
+
+    def add_round(
+        self, candidates: Indices, held: Indices, decisive: bool = False
+    ) -> list[Step]:
+        candidates = _join(held, candidates)
+        grow = self.judge.on(self.columns.take(candidates), decisive)
+        sizes = self.plan.sizes(len(candidates), len(held))
+        steps = []
+        for step in eliminate(candidates, grow, self.objective, sizes, held, self.rng):
+            steps.append(step)
+            done = 1 - (len(step.features) - 1) / len(candidates)
+            self.report(self.plan.progress(len(self.rounds), done))
+        self.rounds.append(steps)
+        return steps
+
+    def predict(self, features: Indices) -> Floats:
+        grow = self.judge.on(self.columns.take(features), decisive=True)
+        return grow(np.arange(len(features)), self.objective.response).prediction
+
+    def residuals(self, step: Step) -> Response:
+        return self.objective.residuals(self.predict(step.features))
+
+    def with_runners_up(self, best: Step) -> Indices:
+        """Return a somewhat larger set from the same round."""
+        steps = next(steps for steps in self.rounds if best in steps)
+        size = max(12, 3 * len(best.features) // 2)
+        return next(step.features for step in steps if len(step.features) <= size)
+
+    def weigh(self, screened: Indices) -> tuple[Indices, Price]:
+        """Find the significant columns, those that lasted longest first."""
+        objective, n_columns = self.objective, self.columns.n_columns
+        if len(self.plan.keep):  # Then only what they leave is of interest.
+            objective = make_objective(self.residuals(self.rounds[0][-1]))
+        evidence = weigh_evidence(self.columns.take(screened), objective, n_columns)
+        significant = frozenset(screened[evidence.significant].tolist())
+        by_survival = _join(*(step.features for step in self.rounds[0][::-1]))
+        n_classes = self.objective.response.n_classes
+        price = Price(evidence.n_independent, n_columns, n_classes, significant)
+        return by_survival[np.isin(by_survival, list(significant))], price
+
+    def spread_columns(self, best: Step, price: Price) -> Indices:
+        """Find columns that move the size of the residuals, as squared error cannot."""
+        residuals = self.residuals(best)
+        spread = make_objective(replace(residuals, values=np.abs(residuals.values)))
+        screened = self.screen_varying(spread.response, self.plan.screen_size // 4 + 1)
+        table = self.columns.take(screened)
+        evidence = weigh_evidence(table, spread, self.columns.n_columns)
+        suspects = screened[evidence.significant][:SHORTLIST]
+        if not len(suspects):
+            return suspects
+        # A proxy of a column that moves the mean must add something to that column.
+        known = best.features[np.isin(best.features, list(price.significant))]
+        candidates = _join(known, best.features, suspects)
+        grow = self.judge.on(self.columns.take(candidates))
+        sizes = self.plan.sizes(len(candidates), len(known))
+        steps = eliminate(candidates, grow, spread, sizes, known, self.rng)
+        found = min(steps, key=replace(price, significant=frozenset())).features
+        return suspects[np.isin(suspects, found[len(known) :])]
+
+    def is_diffuse(self, best: Step, significant: Indices, price: Price) -> bool:
+        """Tell if quite different columns would predict as well as the best set.
+
+        Then no few columns hold the truth, and the best set won by luck.
+        """
+        keep, weights = self.plan.keep, self.objective.weights
+        chosen = best.features[len(keep) :]
+        others = significant[~np.isin(significant, best.features)]
+        if len(others) < 5 or not 0 < len(chosen) < SHORTLIST:
+            return False
+        a, b = (rank_scores(self.columns.take(c), weights) for c in (others, chosen))
+        correlations = np.einsum("jn,kn->jk", a, b * weights) / weights.sum()
+        others = others[np.abs(correlations).max(axis=1) < NEAR_COPY][:SHORTLIST]
+        if len(others) < 5:
+            return False
+        unexplained = self.objective.unexplained(self.predict(_join(keep, others)))
+        return price.is_replaceable(best, unexplained, len(chosen))
+
+    def widest(self, price: Price) -> Step:
+        """Return the latest short set with the most significant columns."""
+        size = SHORTLIST + len(self.plan.keep)
+        steps = [s for steps in self.rounds for s in steps if len(s.features) <= size]
+        return max(
+            reversed(steps),
+            key=lambda step: len(
+                price.significant.intersection(step.features.tolist())
+            ),
+        )
+
+
+def _join(*parts: Indices) -> Indices:
+    """Put column indices end to end, without repeats."""
+    return np.array(list(dict.fromkeys(np.concatenate(parts).tolist())), np.intp)
