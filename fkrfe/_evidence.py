@@ -48,7 +48,7 @@ def weigh_evidence(table: Table, objective: Objective, n_tested: int) -> Evidenc
 
 def rank_scores(table: Table, weights: Floats) -> Floats:
     """Return standardised mid-ranks, (d, n). Missing values and categories get 0."""
-    ranks = rank_table(table).ranks
+    ranks = rank_table(table).ranks.T.copy()
     ranks[table.n_levels > 0] = 0
     d, n = ranks.shape
     cells = ranks + (n + 1) * np.arange(d)[:, None]
