@@ -5,8 +5,7 @@
 #include "scan.h"
 #include "scratch.h"
 
-/* A node that waits to be split or closed. Its rows are rows[side][start:start + size].
- */
+/* A node that waits its turn. Its rows are rows[side][start:start + size]. */
 struct pending {
     int32_t node, side, start, size;
 };
@@ -86,6 +85,7 @@ INLINE int find_split(struct workspace *w, struct sample node, struct split *spl
         sort_rows(ranks, candidates.missing_right + first, n_used, node.rows, node.size,
                   &sorted);
         struct cuts cuts = scan(&sorted, node.size, &w->summary, w->class_scan);
+        /* Lanes past the last candidate hold any columns, and must not win. */
         cuts.gain |= MASK(*(const vint *)lane_numbers >= n_used);
         int lane = best_lane(cuts.gain);
         if (LANE(cuts.gain, lane) <= best_gain) continue;
@@ -93,6 +93,7 @@ INLINE int find_split(struct workspace *w, struct sample node, struct split *spl
         *split = (struct split){
             candidates.columns[first + lane], candidates.missing_right[first + lane],
             LANE(cuts.last, lane) + 1, LANE(cuts.left_weight, lane)};
+        /* Reading the order off the keys spares a pass that compares ranks again. */
         const int32_t *keys = (const int32_t *)sorted.keys + lane;
         int32_t mask = (1 << sorted.row_bits) - 1;
         for (intptr_t i = 0; i < node.size; i++)
@@ -118,8 +119,8 @@ INLINE struct node open_node(struct workspace *w, struct split split,
                              const int32_t *rows, int32_t size) {
     const int32_t *ranks = w->view[split.column];
     const int64_t d = w->table.n_columns;
-    int32_t below = ranks[d * rows[split.n_left - 1]],
-            above = ranks[d * rows[split.n_left]];
+    int32_t below = ranks[d * rows[split.n_left - 1]];
+    int32_t above = ranks[d * rows[split.n_left]];
     int saw_missing = !ranks[d * rows[0]] || !ranks[d * rows[size - 1]];
     int right_is_larger = 2 * split.left_weight < w->summary.weight;
     w->n_nodes += 2;

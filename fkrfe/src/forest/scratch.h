@@ -5,17 +5,22 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-enum { CACHE_LINE = 64 };
+/* A cache line. Under the address sanitizer, slack would hide an overrun. */
+#if defined(__SANITIZE_ADDRESS__)
+enum { ALIGNMENT = 16 };
+#else
+enum { ALIGNMENT = 64 };
+#endif
 
 struct scratch {
     void *last; /* each block begins with a pointer to the one before */
     int failed;
 };
 
-/* Return room that starts on a cache line, or set `failed`. */
+/* Return aligned room, or set `failed`. */
 static inline void *reserve(struct scratch *scratch, int64_t count, size_t size,
                             int zeros) {
-    size_t bytes = CACHE_LINE + (size_t)count * size;
+    size_t bytes = ALIGNMENT + (size_t)count * size;
     void **block = zeros ? calloc(bytes, 1) : malloc(bytes);
     if (!block) {
         scratch->failed = 1;
@@ -23,7 +28,7 @@ static inline void *reserve(struct scratch *scratch, int64_t count, size_t size,
     }
     *block = scratch->last;
     scratch->last = block;
-    return (char *)block + CACHE_LINE - (uintptr_t)block % CACHE_LINE;
+    return (char *)block + ALIGNMENT - (uintptr_t)block % ALIGNMENT;
 }
 
 #define RESERVE(scratch, array, count)                                                 \

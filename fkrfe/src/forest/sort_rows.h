@@ -25,7 +25,9 @@ struct sorted {
     uint64_t *wide_keys; /* room for twice the rows */
 };
 
-enum { RADIX_BITS = 8, MAX_NETWORK = LANES > 1 ? 65536 : 32 };
+/* With lanes the network wins far up: by radix above 256 rows, trees on 1000 rows take
+ * twice as long, and by radix above 16384, those on 60000 take a quarter longer. */
+enum { RADIX_BITS = 8, MAX_NETWORK = LANES > 1 ? 65536 : 128 };
 
 INLINE int32_t bit_length(uint32_t x) { return 32 - __builtin_clz(x | 1); }
 
@@ -46,8 +48,7 @@ INLINE void sort_by_network(const int32_t *const *ranks, const int32_t *missing_
     lane_sort(keys, size);
 }
 
-/* For nodes so large that a network is slow, or that rank and position overflow a key.
- */
+/* For the largest nodes, and those whose rank and position overflow a key. */
 static void sort_by_radix(const int32_t *ranks, int32_t missing_right,
                           const int32_t *rows, int32_t size, int lane,
                           struct sorted sorted) {

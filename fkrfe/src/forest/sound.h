@@ -21,7 +21,7 @@ static int is_sound_leaf(struct node leaf, const struct node *nodes, int64_t n_n
 /* Say whether every walk down a tree stays inside it and ends at a leaf that
  * `add_votes` can read. The functions of walk.h take that on trust. */
 static int is_sound(const struct node *nodes, int64_t n_nodes, int32_t n_columns,
-             int32_t n_classes) {
+                    int32_t n_classes) {
     int sound = n_nodes < INT32_MAX && nodes[0].column != SHARE;
     for (int64_t i = 0; sound && i < n_nodes; i++) {
         struct node node = nodes[i];

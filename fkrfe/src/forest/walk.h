@@ -7,7 +7,10 @@
 #include "watch.h"
 
 /* Shuffle the rows that are out of the bag: row i is to take its permuted values
- * from row donors[i]. Rows in the bag get -1. `room` holds n_rows entries. */
+ * from row donors[i]. Rows in the bag get -1. `room` holds n_rows entries.
+ *
+ * One shuffle serves all of a tree's columns. Each column still gets a uniform
+ * permutation, so its importance has the same distribution as with one of its own. */
 void draw_donors(uint64_t seed, int64_t tree, const int32_t *bag, int32_t n_rows,
                  int32_t *room, int32_t *donors);
 
