@@ -8,9 +8,16 @@ project(
 )
 
 py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
+
+# MSVC lacks GNU C's vectors, and GCC misaligns them on the Windows stack (bug 54412).
+if host_machine.system() == 'windows' and cc.get_id() not in ['clang', 'clang-cl']
+  error('On Windows, fkrfe needs Clang. Install LLVM, and set CC=clang-cl.')
+endif
 
 # Fused multiply-adds would round differently from one SIMD level to the next.
-add_project_arguments('-ffp-contract=off', language: 'c')
+flag_prefix = cc.get_id() == 'clang-cl' ? '/clang:' : ''
+add_project_arguments(flag_prefix + '-ffp-contract=off', language: 'c')
 add_project_arguments(
   '-Xlanguage_level=3',
   '-Xboundscheck=False',
@@ -45,10 +52,21 @@ py.extension_module('_cpu', 'fkrfe/_cpu.pyx', kwargs: extension)
 subdir('fkrfe/src/filter')
 subdir('fkrfe/src/forest')
 
+# Only Python sources and their types are installed, whatever else lies in the folder.
+list_other_files = '''
+import pathlib, sys
+for path in pathlib.Path(sys.argv[1]).rglob('*'):
+    if path.is_file() and path.suffix not in ('.py', '.pyi', '.typed'):
+        print(path.relative_to(sys.argv[1]))
+'''
+other_files = run_command(
+  py,
+  ['-c', list_other_files, meson.current_source_dir() / 'fkrfe'],
+  check: true,
+).stdout()
 install_subdir(
   'fkrfe',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_directories: ['src', '__pycache__', '_displays/__pycache__', '_input/__pycache__'],
-  exclude_files: ['_cpu.pyx', '_grower.pyx', '_kolmogorov.pyx', '_permutation.pyx'],
+  exclude_files: other_files.splitlines(),
 )

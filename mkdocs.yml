@@ -1,0 +1,57 @@
+site_name: fkrfe
+site_description: Fast model-free feature selection for wide data
+
+nav:
+  - Home: index.md
+  - Using it:
+      - Guide: guide.md
+      - Inputs: inputs.md
+      - Screening: screening.md
+      - Assessment: assessment.md
+      - Moving over: migrating.md
+  - Background:
+      - Method: method.md
+      - Accuracy: accuracy.md
+      - Performance: performance.md
+  - Reference: api.md
+  - Contributing: contributing.md
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - footnotes
+  - pymdownx.superfences
+  - toc: { permalink: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
