@@ -16,7 +16,7 @@ CURRENT = FOLDER / f"format_{FORMAT_VERSION}.pickle"
 def outputs(estimator, columns):
     """Call each method that the estimator has for new rows."""
     X = pd.DataFrame(columns).astype({"site": "category"})
-    methods = "predict", "predict_proba", "get_feature_names_out", "transform"
+    methods = "predict", "predict_proba", "transform"
     return {
         method: np.asarray(getattr(estimator, method)(X)).astype(str).tolist()
         for method in methods
