@@ -16,7 +16,6 @@ FALSE_DISCOVERY_RATE = 0.1
 class Evidence:
     n_independent: float  # the number of independent rows that the data are worth
     significant: Indices  # positions in the table, the strongest first
-    scores: Floats  # (d, n): see `rank_scores`
 
 
 def weigh_evidence(table: Table, objective: Objective, n_tested: int) -> Evidence:
@@ -26,15 +25,11 @@ def weigh_evidence(table: Table, objective: Objective, n_tested: int) -> Evidenc
     chi-squared: Spearman's test for numbers, and Kruskal and Wallis's for classes.
     """
     w, n_classes = objective.weights, objective.response.n_classes
-    outputs = _standardised(objective.deviations.T, w)
-    if n_classes:
-        shares = np.bincount(objective.response.values, w) / w.sum()
-        outputs *= np.sqrt(1 - shares)[:, None]
-    scores = rank_scores(table, w)
+    outputs, scores = _outputs(objective), rank_scores(table, w)
     n_independent = _n_independent(scores, outputs, objective)
 
     r2 = [
-        (np.einsum("jn,kn->jk", basis, w * outputs / w.sum()) ** 2).sum(axis=1)
+        (_covariances(basis, outputs, w) ** 2).sum(axis=1)
         for basis in (scores, _standardised(scores**2, w))
     ]
     trend, bend = chdtrc(max(n_classes - 1, 1), n_independent * np.array(r2))
@@ -43,7 +38,22 @@ def weigh_evidence(table: Table, objective: Objective, n_tested: int) -> Evidenc
     # Benjamini and Hochberg's rule, with a p-value of 1 for each unscreened column.
     bounds = FALSE_DISCOVERY_RATE * np.arange(1, len(order) + 1) / n_tested
     n_significant = np.flatnonzero(p_values[order] <= bounds).max(initial=-1) + 1
-    return Evidence(n_independent, order[:n_significant], scores)
+    return Evidence(n_independent, order[:n_significant])
+
+
+def likeness(table: Table, others: Table, objective: Objective) -> Floats:
+    """Return each column's largest rank correlation with one of `others`, given y.
+
+    Two good markers of y correlate through it, and are no copies for all that.
+    """
+    w, outputs = objective.weights, _outputs(objective)
+
+    def given_y(columns: Table) -> Floats:
+        scores = rank_scores(columns, w)
+        fit = np.einsum("jk,kn->jn", _covariances(scores, outputs, w), outputs)
+        return _standardised(scores - fit, w)
+
+    return np.abs(_covariances(given_y(table), given_y(others), w)).max(axis=1)
 
 
 def rank_scores(table: Table, weights: Floats) -> Floats:
@@ -58,6 +68,19 @@ def rank_scores(table: Table, weights: Floats) -> Floats:
     centred = below - (mass + below[:, -1:]) / 2
     centred[:, 0] = 0
     return _standardised(centred.take(cells), weights)
+
+
+def _outputs(objective: Objective) -> Floats:
+    """Scale the response, (k, n), so that covariances with it project onto it."""
+    w, response = objective.weights, objective.response
+    outputs = _standardised(objective.deviations.T, w)
+    if response.n_classes:
+        outputs *= np.sqrt(1 - np.bincount(response.values, w) / w.sum())[:, None]
+    return outputs
+
+
+def _covariances(rows: Floats, others: Floats, weights: Floats) -> Floats:
+    return np.einsum("jn,kn->jk", rows, others * (weights / weights.sum()))
 
 
 def _standardised(rows: Floats, weights: Floats) -> Floats:
@@ -87,6 +110,6 @@ def _n_independent(scores: Floats, outputs: Floats, objective: Objective) -> flo
             return sum((np.bincount(groups, r) ** 2).sum() - (r**2).sum() for r in rows)
 
         squares = (scores**2).mean(axis=1).sum()
-        likeness = within(scores) / (n_pairs * squares) if squares else 1
-        variance += np.clip(likeness, 0, 1) * max(within(terms), 0)
+        alike = within(scores) / (n_pairs * squares) if squares else 1
+        variance += np.clip(alike, 0, 1) * max(within(terms), 0)
     return float(min(w.sum() * (terms * outputs).sum() / variance, len(w)))

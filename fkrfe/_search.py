@@ -7,7 +7,7 @@ import numpy as np
 
 from fkrfe._data import Floats, Indices, Response
 from fkrfe._eliminate import Step, eliminate
-from fkrfe._evidence import rank_scores, weigh_evidence
+from fkrfe._evidence import likeness, weigh_evidence
 from fkrfe._judge import Judge
 from fkrfe._objective import Objective, make_objective
 from fkrfe._plan import Plan
@@ -15,8 +15,8 @@ from fkrfe._price import Price
 from fkrfe._screen import Screen, screen
 
 MAX_RESCREENS = 3
-SHORTLIST = 24  # columns in the last round, and in the set for a diffuse signal
-NEAR_COPY = 0.7  # the rank correlation from which a column repeats another
+SHORTLIST = 28  # columns in the last round, and in the set for a diffuse signal
+NEAR_COPY = 0.7  # the `likeness` from which a column repeats another
 
 
 class Search:
@@ -139,14 +139,13 @@ class Search:
 
         Then no few columns hold the truth, and the best set won by luck.
         """
-        keep, weights = self.plan.keep, self.objective.weights
+        keep = self.plan.keep
         chosen = best.features[len(keep) :]
         others = significant[~np.isin(significant, best.features)]
         if len(others) < 5 or not 0 < len(chosen) < SHORTLIST:
             return False
-        a, b = (rank_scores(self.columns.take(c), weights) for c in (others, chosen))
-        correlations = np.einsum("jn,kn->jk", a, b * weights) / weights.sum()
-        others = others[np.abs(correlations).max(axis=1) < NEAR_COPY][:SHORTLIST]
+        tables = self.columns.take(others), self.columns.take(chosen)
+        others = others[likeness(*tables, self.objective) < NEAR_COPY][:SHORTLIST]
         if len(others) < 5:
             return False
         unexplained = self.objective.unexplained(self.predict(_join(keep, others)))

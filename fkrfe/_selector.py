@@ -45,7 +45,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         The size rule. "min" takes the set with the least out-of-bag loss, and "1se"
         the smallest within one standard error of it. "auto" makes each column earn
         more than the best of so many would by luck; but where quite different
-        columns predict as well, it keeps about 24. At least one column is selected,
+        columns predict as well, it keeps up to 28. At least one column is selected,
         even from noise: `assess` tells whether there is a signal.
     task : "auto", "regression" or "classification", default="auto"
         "auto" decides from y, or from `estimator`. scikit-learn treats the selector
