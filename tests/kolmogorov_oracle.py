@@ -1,5 +1,6 @@
 """The fused Kolmogorov statistic, written slowly from its definition."""
 
+import warnings
 from itertools import combinations
 
 import numpy as np
@@ -15,11 +16,9 @@ def pair_distances(column, labels):
     """List the Kolmogorov-Smirnov statistic of each pair of slices."""
     x = ranks(column)
     samples = [x[labels == label] for label in np.unique(labels[labels >= 0])]
-    with np.errstate(all="ignore"):  # the p-value of two single rows divides by zero
-        return [
-            ks_2samp(a, b, method="asymp").statistic
-            for a, b in combinations(samples, 2)
-        ]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "ks_2samp: Exact")  # about the unused p-value
+        return [ks_2samp(a, b).statistic for a, b in combinations(samples, 2)]
 
 
 def ks_scores(X, slices, over_pairs=np.max):

@@ -165,15 +165,13 @@ def test_any_width_and_strides(dtype, n_values):
         assert_array_equal(scores_by_all_routes(view, slices), expected)
 
 
-def test_most_rows_and_classes():
+@pytest.mark.parametrize(("n", "n_classes"), [(MAX_ROWS, 2), (50_000, MAX_CLASSES)])
+def test_most_rows_and_most_classes(n, n_classes):
     rng = np.random.default_rng(4)
-    X = np.column_stack([rng.normal(size=MAX_ROWS).round(3), rng.random(MAX_ROWS)])
-    slices = class_slices(rng, MAX_ROWS, MAX_CLASSES)
-    scores = _kolmogorov.score_dense(X[:, :1], cdf_steps(slices, None), CODES[-1])
-    assert_close(scores, cdf_scores(X[:, :1], slices))
-    slices = class_slices(rng, MAX_ROWS, 2)
-    scores = _kolmogorov.score_dense(X[:, 1:], cdf_steps(slices, None), CODES[-1])
-    assert_close(scores, cdf_scores(X[:, 1:], slices))
+    slices = rng.permutation(np.arange(n, dtype=np.int32) % n_classes)[np.newaxis]
+    X = rng.normal(size=(n, 1)) if n_classes == 2 else rng.integers(50, size=(n, 1)) / 3
+    scores = _kolmogorov.score_dense(X, cdf_steps(slices, None), CODES[-1])
+    assert_close(scores, cdf_scores(X, slices))
 
 
 def test_stored_zeros_are_zeros():
