@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Self, TypeVar
 
-from joblib import effective_n_jobs
+from joblib import cpu_count
 
 from fkrfe._parameters import check_n_jobs
 
@@ -22,7 +22,8 @@ class Threads:
 
     def __init__(self, n_jobs: int | None = 1) -> None:
         check_n_jobs(n_jobs)
-        self.count = int(effective_n_jobs(n_jobs))
+        count = 1 if n_jobs is None else int(n_jobs)
+        self.count = count if count > 0 else max(cpu_count() + 1 + count, 1)
         self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
 
     def __enter__(self) -> Self:
