@@ -57,7 +57,7 @@ class DaskColumns(Columns):
 
     def _numbers(self, indices: Indices) -> NDArray[Any]:
         columns = _in_memory(self.select(indices).compute())
-        return columns.take(np.arange(len(indices))).values[self._rows]
+        return columns._numbers(np.arange(len(indices)))[self._rows]
 
 
 def _with_whole_columns(array: Any) -> Any:
