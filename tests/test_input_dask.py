@@ -7,7 +7,6 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-import zarr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
@@ -57,6 +56,7 @@ def test_only_results_and_taken_columns_reach_the_client(client, data, monkeypat
 def test_rows_in_zarr_give_the_same_bits(client, data, tmp_path, method):
     X, y = data
     weights = np.arange(len(y)) % 4
+    zarr = pytest.importorskip("zarr")
     stored = zarr.create_array(tmp_path / "X", data=X, chunks=(10, 1200))
     with dask.config.set({"array.rechunk.method": method}):
         lazy = KolmogorovFilter().fit(da.from_zarr(stored), y, sample_weight=weights)
