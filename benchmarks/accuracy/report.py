@@ -105,8 +105,9 @@ def designs_table(runs):
     last = {"Design": "**Mean**"}
     for name, own in by_method(runs, "designs", DESIGNS):
         f1 = own.groupby("case").f1
-        error = (f1.sem() ** 2).sum(skipna=False) ** 0.5 / f1.ngroups
-        last[METHODS[name].label] = f"{f1.mean().mean():.3f} ± {error:.3f}"
+        if f1.sem().count() == len(DESIGNS):  # Each design has at least two runs.
+            error = (f1.sem() ** 2).sum() ** 0.5 / len(DESIGNS)
+            last[METHODS[name].label] = f"{f1.mean().mean():.3f} ± {error:.3f}"
     return table([*rows, last])
 
 
