@@ -31,10 +31,15 @@ class Price:
     def n_significant(self, step: Step) -> int:
         return len(self.significant.intersection(step.features.tolist()))
 
-    def is_replaceable(self, step: Step, unexplained: float, n_chosen: int) -> bool:
-        """Tell if other columns, which leave `unexplained`, do as well but for luck."""
+    def luck(self, step: Step, unexplained: float, n_chosen: int) -> float:
+        """Tell, from 0 to 1, how far luck explains a set's lead over other columns.
+
+        They leave `unexplained`. Among columns that are all as good, the chosen ones
+        lead by about half of log p each; true ones lead their proxies by far more.
+        """
         lead = self._misfit(unexplained, 0.1) - self._misfit(step.unexplained, 0.1)
-        return lead < 1.2 * log(self.n_columns) * n_chosen
+        each = lead / ((n_chosen + 2) * log(self.n_columns))
+        return min(max((1 - each) / 0.5, 0), 1)
 
     def _misfit(self, unexplained: float, floor: float) -> float:
         """The floor keeps a nearly perfect fit from making trifles look large."""

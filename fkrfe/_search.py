@@ -16,6 +16,7 @@ from fkrfe._screen import Screen, screen
 
 MAX_RESCREENS = 3
 SHORTLIST = 28  # columns in the last round, and in the set for a diffuse signal
+FEW = 5  # other significant columns, below which a signal is not diffuse
 NEAR_COPY = 0.7  # the `likeness` from which a column repeats another
 
 
@@ -66,7 +67,7 @@ class Search:
             shortlist = _join(held, best.features, significant)[:size]
             best = min(self.add_round(shortlist, held, decisive=True), key=price)
 
-        return self.widest(price) if self.is_diffuse(best, significant, price) else best
+        return self.widened(best, significant, price)
 
     def screen(self, response: Response, size: int) -> Screen:
         n_slices, threads = self.plan.n_slices, self.judge.threads
@@ -134,33 +135,27 @@ class Search:
         found = min(steps, key=replace(price, significant=frozenset())).features
         return suspects[np.isin(suspects, found[len(known) :])]
 
-    def is_diffuse(self, best: Step, significant: Indices, price: Price) -> bool:
-        """Tell if quite different columns would predict as well as the best set.
+    def widened(self, best: Step, significant: Indices, price: Price) -> Step:
+        """Take a wider set as far as quite different columns predict just as well.
 
         Then no few columns hold the truth, and the best set won by luck.
         """
         keep = self.plan.keep
         chosen = best.features[len(keep) :]
         others = significant[~np.isin(significant, best.features)]
-        if len(others) < 5 or not 0 < len(chosen) < SHORTLIST:
-            return False
+        if len(others) < FEW or not 0 < len(chosen) < SHORTLIST:
+            return best
         tables = self.columns.take(others), self.columns.take(chosen)
         others = others[likeness(*tables, self.objective) < NEAR_COPY][:SHORTLIST]
-        if len(others) < 5:
-            return False
+        if len(others) < FEW:
+            return best
         unexplained = self.objective.unexplained(self.predict(_join(keep, others)))
-        return price.is_replaceable(best, unexplained, len(chosen))
-
-    def widest(self, price: Price) -> Step:
-        """Return the latest short set with the most significant columns."""
-        size = SHORTLIST + len(self.plan.keep)
+        luck = price.luck(best, unexplained, len(chosen))
+        if not luck:
+            return best
+        size = len(best.features) + round(luck * (SHORTLIST - len(chosen)))
         steps = [s for steps in self.rounds for s in steps if len(s.features) <= size]
-        return max(
-            reversed(steps),
-            key=lambda step: len(
-                price.significant.intersection(step.features.tolist())
-            ),
-        )
+        return max([best, *reversed(steps)], key=price.n_significant)
 
 
 def _join(*parts: Indices) -> Indices:
