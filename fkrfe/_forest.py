@@ -86,7 +86,8 @@ class ForestRegressor(RegressorMixin, BaseForest):
         sample_weight : array-like of shape (n,), optional
             Relative weights of the rows in splits, leaves, errors and importances.
             A leaf's vote counts by the mean weight of its rows. A weight of zero
-            leaves the row out.
+            leaves the row out, and no tree learns from one under a millionth of the
+            mean.
         groups : array-like of shape (n,), optional
             The subject of each row. The bootstrap then draws whole subjects.
 
@@ -204,7 +205,8 @@ class ForestClassifier(ClassifierMixin, BaseForest):
         sample_weight : array-like of shape (n,), optional
             Relative weights of the rows in splits, leaves, errors and importances.
             A leaf's vote counts by the mean weight of its rows. A weight of zero
-            leaves the row out.
+            leaves the row out, and no tree learns from one under a millionth of the
+            mean.
         groups : array-like of shape (n,), optional
             The subject of each row. The bootstrap then draws whole subjects.
 

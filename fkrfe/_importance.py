@@ -54,7 +54,9 @@ def oob_permutation_importance(
         are weighted as at `fit`. Those of scikit-learn's are weighted only by
         ``class_weight``, since it does not publish its sample weights.
     X : array-like, frame, sparse matrix or Dask array of shape (n, d)
-        The rows that the forest was fitted on, in the same order.
+        The rows that the forest was fitted on, in the same order. Other data is an
+        error, but cannot be recognised for a scikit-learn forest with missing values
+        or monotonic constraints.
     y : array-like of shape (n,)
         The response that it was fitted on.
     random_state : int, RandomState, Generator or None, default=None
@@ -80,11 +82,16 @@ def oob_permutation_importance(
     """
     seed = draw_seed(generator(random_state))
     with Threads(n_jobs) as threads:
-        read = _read_ours if isinstance(forest, BaseForest) else _read_foreign
-        fitted = read(forest, X, y, threads)
-        # Monotonic constraints move leaves away from the responses of their rows.
-        if getattr(forest, "monotonic_cst", None) is None:
+        if isinstance(forest, BaseForest):
+            fitted = _read_ours(forest, X, y, threads)
             _check_grown_on(fitted, threads)
+        else:
+            fitted = _read_foreign(forest, X, y, threads)
+            # Monotonic constraints move leaves away from their rows' responses, and
+            # scikit-learn 1.6 may send a missing value to another leaf than at fit.
+            has_missing = fitted.ranked.columns["has_missing"].any()
+            if forest.monotonic_cst is None and not has_missing:
+                _check_grown_on(fitted, threads)
         return score_grown(*fitted, seed, threads).importance
 
 

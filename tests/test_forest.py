@@ -16,13 +16,11 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 
 from fkrfe import ForestClassifier, ForestRegressor
 from fkrfe._data import Table
 from fkrfe._threads import Threads
-
-BOOTSTRAP = "a bootstrap of repeated rows is not one of weighted rows"
 
 
 def regression(n=120, d=6, seed=0):
@@ -44,15 +42,19 @@ def assert_same(first, second):
 
 
 @pytest.mark.filterwarnings("ignore:.*have only one or two rows")
-@parametrize_with_checks(
-    [ForestRegressor(10), ForestClassifier(10)],
-    expected_failed_checks=lambda _: {
-        "check_sample_weight_equivalence_on_dense_data": BOOTSTRAP,
-        "check_sample_weight_equivalence_on_sparse_data": BOOTSTRAP,
-    },
-)
-def test_scikit_learn_conventions(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("forest", [ForestRegressor(10), ForestClassifier(10)])
+def test_scikit_learn_conventions(forest):
+    results = check_estimator(forest, on_fail=None, on_skip=None)
+    failed = {
+        result["check_name"]: result["exception"]
+        for result in results
+        if result["status"] == "failed"
+    }
+    # A bootstrap of repeated rows is not one of weighted rows.
+    assert failed.keys() <= {
+        "check_sample_weight_equivalence_on_dense_data",
+        "check_sample_weight_equivalence_on_sparse_data",
+    }, failed
 
 
 @given(problems(), problems())
@@ -170,6 +172,13 @@ def test_weights_decide_which_column_matters(light):
     for heavy, column in [(first, 0), (~first, 1)]:
         found = fit(X, y, sample_weight=np.where(heavy, 1, light)).feature_importances_
         assert found[column] > 10 * found[1 - column]
+
+
+def test_rows_of_negligible_weight_get_no_leaves_of_their_own():
+    X, y = np.arange(40.0)[:, None], np.arange(40) >= 20
+    for light, predicted in [(1e-4, y), (1e-7, np.zeros(40))]:
+        forest = fit(X, y, sample_weight=np.where(y, light, 1))
+        assert (forest.predict(X) == predicted)[25:].all()
 
 
 def test_balanced_weights_find_the_rare_class():

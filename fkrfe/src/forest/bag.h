@@ -22,16 +22,29 @@ static inline const struct row *row_at(struct sample sample, int32_t i) {
     return sample.by_row + sample.rows[i];
 }
 
+/* Rows under a millionth of the bag's mean weight are left out of it, like those of
+ * weight zero. They would otherwise be split off into leaves of their own. */
+static inline double least_weight(const double *weights, const int32_t *draws,
+                                  int32_t n_rows) {
+    double total = 0, n_draws = 0;
+    for (int32_t i = 0; i < n_rows; i++) {
+        total += draws[i] * weights[i];
+        n_draws += draws[i];
+    }
+    return 1e-6 * (total / n_draws);
+}
+
 static inline struct sample fill_bag(const struct response *response,
                                      const int32_t *draws, int32_t n_rows,
                                      struct row *by_row, int32_t *rows) {
+    const double *weights = response->weights;
+    double least = weights ? least_weight(weights, draws, n_rows) : 0;
     int32_t size = 0;
     for (int32_t i = 0; i < n_rows; i++) {
-        double y = response->values[i],
-               weight = response->weights ? response->weights[i] : 1;
+        double y = response->values[i], weight = weights ? weights[i] : 1;
         by_row[i] = (struct row){y, draws[i] * weight, draws[i], (int32_t)y};
         rows[size] = i;
-        size += draws[i] > 0;
+        size += (draws[i] > 0) & (weight >= least);
     }
     return (struct sample){rows, size, by_row};
 }
