@@ -12,7 +12,7 @@ from input_forms import small_integers
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
-from sklearn.metrics import balanced_accuracy_score
+from sklearn.metrics import balanced_accuracy_score, make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -263,8 +263,9 @@ def test_weights_and_groups_are_routed_through_a_search_and_a_pipeline():
         forest.set_fit_request(sample_weight=True, groups=True)
         scaler = StandardScaler().set_fit_request(sample_weight=False)
         search = GridSearchCV(
-            make_pipeline(scaler, forest.set_score_request(sample_weight=True)),
+            make_pipeline(scaler, forest),
             {"forestregressor__max_features": [1, 1.0]},
+            scoring=make_scorer(r2_score).set_score_request(sample_weight=True),
             cv=GroupKFold(2),
         ).fit(X, y, **extras)
     best = search.best_estimator_[-1]
