@@ -72,17 +72,15 @@ class AdaptiveJudge(BreimanJudge):
     """Our forests, with their effort where the decision is made."""
 
     def _settings(self, n_columns: int, decisive: bool) -> Settings:
-        # Leaves that grow with n are cheaper, and steadier on a handful of columns.
         n_rows = self.data.columns.n_rows
+        # A loss over many rows needs few trees to be steady.
+        n_trees = min(max(round(2500 / sqrt(n_rows)), 50), 250)
+        # Leaves that grow with n are cheaper, and steadier on a handful of columns.
         min_split = max(round(0.6 * sqrt(n_rows)), 2)
-        if not decisive:
-            return Settings(
-                100 if n_rows > 500 else 150, max((n_columns + 1) // 3, 1), min_split
-            )
-        # With more candidates at a node, a column meets its proxies and beats them.
-        return Settings(
-            200 if n_rows > 500 else 400, (2 * n_columns + 2) // 3, min_split
-        )
+        if decisive and n_columns <= 48:
+            # With more candidates at a node, a column meets its proxies and beats them.
+            return Settings(2 * n_trees, (2 * n_columns + 2) // 3, min_split)
+        return Settings(n_trees, max((n_columns + 1) // 3, 1), min_split)
 
     def _tuned(self, table: Table) -> dict[str, Any]:
         """Try more candidates for regression: a few chosen columns often want all."""

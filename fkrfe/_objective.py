@@ -39,12 +39,12 @@ class Objective:
         scatters them when a few carry little. Rescaling forgives both, so that sets
         of different sizes compete on their information alone.
         """
-        errors = self._rescaled_errors(prediction)
-        return float(np.einsum("i,ik,ik->", self.weights, errors, errors) / self._total)
+        return self._rescale(self._centred(prediction))[1]
 
     def residuals(self, prediction: Floats) -> Response:
         """Return what is left then; for classes, of the worst fitted one."""
-        errors = self._rescaled_errors(prediction)
+        fit = self._centred(prediction)
+        errors = self.deviations - self._rescale(fit)[0] * fit
         worst = np.einsum("i,ik,ik->k", self.weights, errors, errors).argmax()
         return replace(self.response, values=errors[:, worst].copy(), n_classes=0)
 
@@ -64,20 +64,23 @@ class Objective:
 
     @cached_property
     def _total(self) -> float:
-        return np.einsum("i,ik,ik->", self.weights, self.deviations, self.deviations)
+        return float((self.weights[:, None] * self.deviations**2).sum())
 
     def _outputs(self) -> Floats:
         y, n_classes = self.response.values[:, None], self.response.n_classes
         return (y == np.arange(n_classes)).astype(float) if n_classes else y
 
-    def _rescaled_errors(self, prediction: Floats) -> Floats:
-        w, truth = self.weights, self.deviations
-        fit = prediction.reshape(truth.shape) - self._means
+    def _centred(self, prediction: Floats) -> Floats:
+        fit = prediction.reshape(self.deviations.shape) - self._means
         fit[np.isnan(fit)] = 0
-        product = np.einsum("i,ik,ik->", w, truth, fit)
-        if product <= 0:
-            return truth
-        return truth - fit * (product / np.einsum("i,ik,ik->", w, fit, fit))
+        return fit
+
+    def _rescale(self, fit: Floats) -> tuple[float, float]:
+        """Return the best factor, which is never negative, and 1 - r^2."""
+        weighted = self.weights[:, None] * fit
+        product = float((weighted * self.deviations).sum())
+        factor = product / float((weighted * fit).sum()) if product > 0 else 0.0
+        return factor, 1 - factor * product / self._total
 
 
 def make_objective(response: Response, target: str = "rank") -> Objective:

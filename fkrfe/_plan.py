@@ -19,13 +19,13 @@ class Plan:
     keep: Indices  # columns that are in every set
     visit: int  # a size that no step passes over, or 0
 
-    def sizes(self, size: int, n_held: int) -> Iterator[int]:
+    def sizes(self, size: int, n_held: int, decisive: bool) -> Iterator[int]:
         """Yield the sizes of a round's sets, down to the columns that are held."""
         least = max(n_held, 1)
         yield size
         while size > least:
             stop = self.visit if least <= self.visit < size else least
-            size = max(size - max(self._n_dropped(size - n_held), 1), stop)
+            size = max(size - max(self._n_dropped(size - n_held, decisive), 1), stop)
             yield size
 
     def progress(self, n_rounds: int, done: float) -> float:
@@ -34,9 +34,11 @@ class Plan:
         n_later = max(2, n_rounds) if self.n_rescreens is None else self.n_rescreens
         return (n_rounds + 1 + done if n_rounds else 2 * done) / (2 + n_later)
 
-    def _n_dropped(self, n_free: int) -> int:
-        if self.step is None:  # A third, then a sixth, and from 12 down one at a time.
-            return min(n_free // (3 if n_free > 45 else 6), n_free - 12)
+    def _n_dropped(self, n_free: int, decisive: bool) -> int:
+        if self.step is None:
+            if n_free > 28:
+                return n_free // 3
+            return min(n_free // 6, n_free - 12) if decisive else n_free // 4
         return self.step if isinstance(self.step, int) else int(self.step * n_free)
 
 

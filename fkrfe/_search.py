@@ -37,6 +37,7 @@ class Search:
         self.rng, self.report = rng, report
         self.columns = judge.data.columns
         self.rounds: list[list[Step]] = []
+        self._residuals: dict[Step, Response] = {}
 
     def run(self) -> Step:
         """Screen and eliminate, and return the step that the default rule picks."""
@@ -65,7 +66,7 @@ class Search:
                 held = _join(held, self.spread_columns(best, price))
             size = max(SHORTLIST, len(held) + 3 * len(best.features) // 2)
             shortlist = _join(held, best.features, significant)[:size]
-            best = min(self.add_round(shortlist, held, decisive=True), key=price)
+            best = min(self.add_round(shortlist, held, last=True), key=price)
 
         return self.widened(best, significant, price)
 
@@ -78,11 +79,12 @@ class Search:
         return found.best[: found.n_varying]
 
     def add_round(
-        self, candidates: Indices, held: Indices, decisive: bool = False
+        self, candidates: Indices, held: Indices, last: bool = False
     ) -> list[Step]:
+        decisive = last or self.plan.n_rescreens is not None
         candidates = _join(held, candidates)
         grow = self.judge.on(self.columns.take(candidates), decisive)
-        sizes = self.plan.sizes(len(candidates), len(held))
+        sizes = self.plan.sizes(len(candidates), len(held), decisive)
         steps = []
         for step in eliminate(candidates, grow, self.objective, sizes, held, self.rng):
             steps.append(step)
@@ -96,7 +98,10 @@ class Search:
         return grow(np.arange(len(features)), self.objective.response).prediction
 
     def residuals(self, step: Step) -> Response:
-        return self.objective.residuals(self.predict(step.features))
+        if step not in self._residuals:
+            prediction = self.predict(step.features)
+            self._residuals[step] = self.objective.residuals(prediction)
+        return self._residuals[step]
 
     def with_runners_up(self, best: Step) -> Indices:
         """Return a somewhat larger set from the same round."""
@@ -130,7 +135,7 @@ class Search:
         known = best.features[np.isin(best.features, list(price.significant))]
         candidates = _join(known, best.features, suspects)
         grow = self.judge.on(self.columns.take(candidates))
-        sizes = self.plan.sizes(len(candidates), len(known))
+        sizes = self.plan.sizes(len(candidates), len(known), decisive=False)
         steps = eliminate(candidates, grow, spread, sizes, known, self.rng)
         found = min(steps, key=replace(price, significant=frozenset())).features
         return suspects[np.isin(suspects, found[len(known) :])]

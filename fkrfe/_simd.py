@@ -1,6 +1,7 @@
 """The SIMD level at which the kernels run."""
 
 import os
+from functools import cache
 
 from fkrfe._cpu import BEST_LEVEL
 
@@ -31,15 +32,22 @@ def simd_level() -> str:
     >>> simd_level() in {"scalar", "neon", "avx2", "avx512"}
     True
     """
-    cap = os.environ.get("FKRFE_SIMD", "").strip().lower() or LEVELS[-1]
-    if cap not in LEVELS:
-        raise ValueError(
-            f"The environment variable FKRFE_SIMD is {cap!r}. "
-            f"Set it to one of {', '.join(LEVELS)}, or unset it."
-        )
-    return [name for name in AVAILABLE if LEVELS.index(name) <= LEVELS.index(cap)][-1]
+    return LEVELS[level_code()]
 
 
 def level_code() -> int:
     """Return the level in use, as the kernels take it."""
-    return LEVELS.index(simd_level())
+    return _widest(os.environ.get("FKRFE_SIMD", ""))
+
+
+@cache
+def _widest(cap: str) -> int:
+    name = cap.strip().lower() or LEVELS[-1]
+    if name not in LEVELS:
+        raise ValueError(
+            f"The environment variable FKRFE_SIMD is {cap!r}. "
+            f"Set it to one of {', '.join(LEVELS)}, or unset it."
+        )
+    return max(
+        code for code in map(LEVELS.index, AVAILABLE) if code <= LEVELS.index(name)
+    )
