@@ -36,9 +36,9 @@ def fused_kolmogorov(
 
     The response is cut into slices. A column's statistic is the largest
     Kolmogorov-Smirnov distance between its distributions in any two slices, summed
-    over several slicings [1]_. It needs no model, and depends only on the order of
-    the column's values. It can serve as the ``score_func`` of
-    :class:`~sklearn.feature_selection.SelectKBest`.
+    over several slicings (Mai and Zou, 2015). It needs no model, and depends only on
+    the order of the column's values. It can serve as the `score_func` of
+    scikit-learn's `SelectKBest`.
 
     Parameters
     ----------
@@ -69,8 +69,8 @@ def fused_kolmogorov(
 
     References
     ----------
-    .. [1] Q. Mai and H. Zou (2015), "The fused Kolmogorov filter: a nonparametric
-       model-free screening method".
+    Q. Mai and H. Zou (2015), "The fused Kolmogorov filter: a nonparametric
+    model-free screening method".
 
     Examples
     --------
@@ -123,7 +123,7 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
     Attributes
     ----------
     scores_ : ndarray of shape (n_features_in_,)
-        Each column's statistic. It is that of :func:`fused_kolmogorov`, except that
+        Each column's statistic. It is that of `fused_kolmogorov`, except that
         classes of one or two rows are left out, or pooled if only one other class
         remains, because they would give nearly every column a high score.
     pvalues_ : ndarray of shape (n_features_in_,) or None
