@@ -13,13 +13,11 @@ nav:
       - Method: method.md
       - Accuracy: accuracy.md
       - Performance: performance.md
-  - Reference: api.md
-  - Contributing: contributing.md
+  - The code:
+      - Reference: api.md
+      - Contributing: contributing.md
 
-theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.sections]
+theme: readthedocs
 
 hooks: [docs/hooks.py]
 exclude_docs: |
@@ -34,7 +32,6 @@ validation:
 markdown_extensions:
   - admonition
   - footnotes
-  - pymdownx.superfences
   - toc: { permalink: true }
 
 plugins:
