@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from fkrfe import _permutation
 from fkrfe._data import Codes
 
-# `struct node` of src/forest/forest.h, which says what the fields hold.
+# `struct node` of src/forest/forest.h, which says what the fields hold. It has no
+# padding, nor `align=True`, with which NumPy 1 could not load the pickles of NumPy 2.
 NODE = np.dtype(
     [
         ("value", "f8"),
@@ -18,8 +19,7 @@ NODE = np.dtype(
         ("next", "i4"),
         ("missing_right", "u2"),
         ("n_shares", "u2"),
-    ],
-    align=True,
+    ]
 )
 LEAF, SHARE = -1, -2
 
@@ -47,6 +47,8 @@ class Trees(NamedTuple):
     def check(self, n_columns: int, n_levels: int, n_classes: int) -> None:
         """Raise a ValueError unless the kernels can walk these trees."""
         check_array("nodes", self.nodes, NODE, (len(self.nodes),))
+        if self.nodes.ctypes.data % 8:
+            raise ValueError("The nodes must be aligned to 8 bytes.")
         check_array("starts", self.starts, np.int64, (self.n_trees + 1,))
         check_array("level ranks", self.level_ranks, np.int32, (self.n_trees, n_levels))
         ends = self.starts[0], self.starts[-1]

@@ -20,7 +20,7 @@ def make_example(
     form: str = "run",
     random_state: RandomState = None,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
-    """Draw one of the five simulated examples of the FK-RFE paper [1]_.
+    """Draw one of the five simulated examples of the FK-RFE paper.
 
     Unless said otherwise, the columns are Gaussian with correlation
     ``0.5 ** abs(i - j)``, and the noise ``e`` is standard normal.
@@ -61,8 +61,8 @@ def make_example(
 
     References
     ----------
-    .. [1] S. Xia and Y. Yang, "A model-free feature selection technique of feature
-       screening and random forest based recursive feature elimination".
+    S. Xia and Y. Yang, "A model-free feature selection technique of feature
+    screening and random forest based recursive feature elimination".
 
     Examples
     --------

@@ -359,3 +359,12 @@ def test_a_spoilt_state_is_refused_before_it_reaches_a_kernel(attribute, change)
         forest.predict(frame)
     with pytest.raises(ValueError, match="inconsistent"):
         pickle.loads(pickle.dumps(forest))
+
+
+def test_misaligned_nodes_are_refused():
+    X, y = regression()
+    forest = fit(X, y, 3)
+    shifted = b"\0" + forest._nodes.tobytes()
+    forest._nodes = np.frombuffer(shifted, forest._nodes.dtype, offset=1)
+    with pytest.raises(ValueError, match="aligned"):
+        forest.predict(X)

@@ -128,7 +128,9 @@ def _series_column(series: nw.Series[Any]) -> Column:
         return Column(values, True, list(dtype.categories))
     if dtype != nw.Categorical:
         return Column(values)
-    ordered = nw.is_ordered_categorical(series)
+    # In polars only an Enum has a chosen order, whatever its older releases report.
+    is_polars = series.implementation.is_polars()
+    ordered = not is_polars and nw.is_ordered_categorical(series)
     return Column(
         values, True, series.cat.get_categories().to_list() if ordered else None
     )
