@@ -15,7 +15,8 @@ from fkrfe._price import Price
 from fkrfe._screen import Screen, screen
 
 MAX_RESCREENS = 3
-SHORTLIST = 28  # columns in the last round, and in the set for a diffuse signal
+SHORTLIST = 28  # columns in the last round
+DIFFUSE = 20  # columns in the set for a diffuse signal
 FEW = 5  # other significant columns, below which a signal is not diffuse
 NEAR_COPY = 0.7  # the `likeness` from which a column repeats another
 
@@ -116,10 +117,21 @@ class Search:
             objective = make_objective(self.residuals(self.rounds[0][-1]))
         evidence = weigh_evidence(self.columns.take(screened), objective, n_columns)
         significant = frozenset(screened[evidence.significant].tolist())
+        if len(significant) == len(screened) and self.is_pervasive(objective):
+            significant = frozenset()
         by_survival = _join(*(step.features for step in self.rounds[0][::-1]))
         n_classes = self.objective.response.n_classes
         price = Price(evidence.n_independent, n_columns, n_classes, significant)
         return by_survival[np.isin(by_survival, list(significant))], price
+
+    def is_pervasive(self, objective: Objective) -> bool:
+        """Tell if even poor columns are significant, so that it sets none apart."""
+        n_columns = self.columns.n_columns
+        if n_columns < 2 * self.plan.screen_size:
+            return False
+        poor = np.argsort(self.scores, kind="stable")[n_columns // 4 :][:20]
+        evidence = weigh_evidence(self.columns.take(poor), objective, n_columns)
+        return 2 * len(evidence.significant) > len(poor)
 
     def spread_columns(self, best: Step, price: Price) -> Indices:
         """Find columns that move the size of the residuals, as squared error cannot."""
@@ -148,7 +160,9 @@ class Search:
         keep = self.plan.keep
         chosen = best.features[len(keep) :]
         others = significant[~np.isin(significant, best.features)]
-        if len(others) < FEW or not 0 < len(chosen) < SHORTLIST:
+        # Each class beyond the second needs markers of its own.
+        widest = SHORTLIST if self.objective.response.n_classes > 2 else DIFFUSE
+        if len(others) < FEW or not 0 < len(chosen) < widest:
             return best
         tables = self.columns.take(others), self.columns.take(chosen)
         others = others[likeness(*tables, self.objective) < NEAR_COPY][:SHORTLIST]
@@ -158,7 +172,7 @@ class Search:
         luck = price.luck(best, unexplained, len(chosen))
         if not luck:
             return best
-        size = len(best.features) + round(luck * (SHORTLIST - len(chosen)))
+        size = len(best.features) + round(luck * (widest - len(chosen)))
         steps = [s for steps in self.rounds for s in steps if len(s.features) <= size]
         return max([best, *reversed(steps)], key=price.n_significant)
 

@@ -45,7 +45,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         The size rule. "min" takes the set with the least out-of-bag loss, and "1se"
         the smallest within one standard error of it. "auto" makes each column earn
         more than the best of so many would by luck; but where quite different
-        columns predict as well, it keeps up to 28. At least one column is selected,
+        columns predict as well, it keeps about 20. At least one column is selected,
         even from noise: `assess` tells whether there is a signal.
     task : "auto", "regression" or "classification", default="auto"
         "auto" decides from y, or from `estimator`. scikit-learn treats the selector
@@ -63,7 +63,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         final regression forest. With an `estimator`, "auto" keeps its own number.
     step : "auto", int or float, default="auto"
         How many columns a step drops, or what share of those left. "auto" drops
-        many at first, and one at a time from 12 down.
+        many at first, and few where the set is decided.
     target : "auto", "rank" or "raw", default="auto"
         What the eliminating forests fit. "raw" is y, judged by squared error or
         misclassification. "rank" and "auto" are the ranks of y scaled to (0, 1), or

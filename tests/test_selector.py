@@ -68,7 +68,7 @@ def test_keeps_many_columns_where_many_would_serve():
     X, factor = gaussian(60, 500)
     X[:, 200:300] += factor[:, None]
     chosen = np.array(selected(FKRFE(random_state=0).fit(X, factor > 0)))
-    assert 20 <= len(chosen) <= 28
+    assert 15 <= len(chosen) <= 20
     assert ((chosen >= 200) & (chosen < 300)).mean() > 0.9
 
 
@@ -77,6 +77,14 @@ def test_near_copies_of_a_sparse_truth_do_not_widen_it():
     X[:, 2:40] = X[:, np.arange(38) % 2] + 0.5 * X[:, 2:40]
     y = X[:, 0] + X[:, 1] + 0.2 * noise
     assert selected(FKRFE(random_state=0).fit(X, y)) == [0, 1]
+
+
+def test_a_factor_common_to_all_columns_does_not_widen_it():
+    X, noise = gaussian(150, 600)
+    X += gaussian(150, 1, seed=1)[0]
+    assert_found(
+        FKRFE(random_state=0).fit(X, X[:, [9, 99]].sum(axis=1) + noise), [9, 99]
+    )
 
 
 def test_selects_little_from_noise():
