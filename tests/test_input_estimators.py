@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
@@ -149,12 +150,12 @@ def test_weights_and_groups_are_routed(name):
             clone(ESTIMATORS[step]).set_fit_request(sample_weight=True, groups=True)
             for step in (name, "regressor")
         ]
-        steps[1].set_score_request(sample_weight=True)
         result = cross_validate(
             make_pipeline(*steps),
             X,
             y,
             cv=GroupKFold(2),
+            scoring=make_scorer(r2_score).set_score_request(sample_weight=True),
             params=metadata,
             return_estimator=True,
             return_indices=True,
