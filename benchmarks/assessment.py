@@ -17,12 +17,12 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from fkrfe import FKRFE, assess, simd_level
-from fkrfe._assess import make_study
-from fkrfe._held_out import choose_scorer, held_out_scores
 from fkrfe._input import read_training
-from fkrfe._refits import Workers
-from fkrfe._significance import permutation_test
-from fkrfe._splits import make_folds
+from fkrfe._trust.assess import make_study
+from fkrfe._trust.held_out import choose_scorer, held_out_scores
+from fkrfe._trust.refits import Workers
+from fkrfe._trust.significance import permutation_test
+from fkrfe._trust.splits import make_folds
 from fkrfe.datasets import make_example
 from pages import DOCS, rewrite, table
 

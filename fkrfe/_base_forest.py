@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from fkrfe import _ensemble
 from fkrfe._data import Codes, Floats, Response, Table
+from fkrfe._growing import ensemble
+from fkrfe._growing.ranks import Ranked, rank_blocks, rank_table
+from fkrfe._growing.trees import Trees, check_array, join
 from fkrfe._input import Training, read_fitted
 from fkrfe._parameters import RandomState, check, generator
-from fkrfe._ranks import Ranked, rank_blocks, rank_table
 from fkrfe._state import VersionedEstimator
 from fkrfe._threads import Threads
-from fkrfe._trees import Trees, check_array, join
 
 
 class BaseForest(VersionedEstimator):
@@ -73,17 +73,17 @@ class BaseForest(VersionedEstimator):
         classes: NDArray[Any] | None,
         threads: Threads,
     ) -> None:
-        seed = _ensemble.draw_seed(generator(self.random_state))
+        seed = ensemble.draw_seed(generator(self.random_state))
         n_candidates = self._n_candidates(len(ranked.columns))
-        settings = _ensemble.Settings(int(self.n_estimators), n_candidates)
-        target, parts = _ensemble.as_target(response), []
+        settings = ensemble.Settings(int(self.n_estimators), n_candidates)
+        target, parts = ensemble.as_target(response), []
 
-        def keep_trees() -> Iterator[_ensemble.Scored]:
-            for batch in _ensemble.grow(ranked, response, settings, seed, threads):
+        def keep_trees() -> Iterator[ensemble.Scored]:
+            for batch in ensemble.grow(ranked, response, settings, seed, threads):
                 parts.append(batch.trees.trimmed())
                 yield batch
 
-        found = _ensemble.tally(keep_trees(), ranked, target)
+        found = ensemble.tally(keep_trees(), ranked, target)
         self._nodes, self._starts, self._level_ranks = join(parts)
         self._n_levels = ranked.columns["n_ranks"] * ranked.columns["unordered"]
         self._exponent = target.exponent  # leaves hold means of y / 2^exponent
@@ -120,7 +120,7 @@ class BaseForest(VersionedEstimator):
             return self._predict_ranked(trees, ranked, threads)
 
     def _predict_ranked(self, trees: Trees, ranked: Ranked, threads: Threads) -> Floats:
-        mean = _ensemble.predict(trees, ranked, self._n_classes, threads)
+        mean = ensemble.predict(trees, ranked, self._n_classes, threads)
         return np.ldexp(mean, self._exponent)
 
     @property
@@ -128,7 +128,7 @@ class BaseForest(VersionedEstimator):
         return len(getattr(self, "classes_", ()))
 
     def _bags(self, batch: slice) -> Codes:
-        return _ensemble.draw_bags(self._seed, batch, len(self._rows), self._groups)
+        return ensemble.draw_bags(self._seed, batch, len(self._rows), self._groups)
 
     def _checked_trees(self) -> Trees:
         """Check the state at each use, since any attribute can be assigned to."""

@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from fkrfe._data import Floats
-from fkrfe._error_rates import (
+from fkrfe._input import ColumnSelector, read_training
+from fkrfe._parameters import RandomState, check, generator
+from fkrfe._screening.error_rates import (
     LEAST_ALPHA,
     false_discovery_pvalues,
     familywise_pvalues,
     null_scores,
 )
-from fkrfe._input import ColumnSelector, read_training
-from fkrfe._parameters import RandomState, check, generator
-from fkrfe._screen import paper_size, score_columns, screen
-from fkrfe._slices import NSlices, check_n_slices, slice_response
+from fkrfe._screening.screen import paper_size, score_columns, screen
+from fkrfe._screening.slices import NSlices, check_n_slices, slice_response
 from fkrfe._state import VersionedEstimator
 from fkrfe._threads import Threads
 

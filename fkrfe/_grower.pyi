@@ -1,8 +1,8 @@
-from fkrfe._batches import Poll
 from fkrfe._data import Codes
-from fkrfe._ensemble import Target
-from fkrfe._ranks import Ranked
-from fkrfe._trees import Trees
+from fkrfe._growing.batches import Poll
+from fkrfe._growing.ensemble import Target
+from fkrfe._growing.ranks import Ranked
+from fkrfe._growing.trees import Trees
 
 def draw_bags(seed: int, first_tree: int, out: Codes) -> None: ...
 def grow(

@@ -9,16 +9,27 @@ from sklearn.utils.validation import check_is_fitted
 
 from fkrfe._base_forest import BaseForest
 from fkrfe._data import Codes, Floats, Indices, Response, Table
-from fkrfe._ensemble import Target, as_target, draw_seed, find_leaves, score_grown
-from fkrfe._foreign import check_foreign, read_bags, read_trees, single_precision
+from fkrfe._growing.ensemble import (
+    Target,
+    as_target,
+    draw_seed,
+    find_leaves,
+    score_grown,
+)
+from fkrfe._growing.foreign import (
+    check_foreign,
+    read_bags,
+    read_trees,
+    single_precision,
+)
+from fkrfe._growing.ranks import Ranked, rank_blocks
+from fkrfe._growing.trees import LEAF, Trees
 from fkrfe._input import read_fitted
 from fkrfe._input.labels import encode
 from fkrfe._input.response import check_usable, read_quantities
 from fkrfe._input.vectors import read_vector
 from fkrfe._parameters import RandomState, generator
-from fkrfe._ranks import Ranked, rank_blocks
 from fkrfe._threads import Threads
-from fkrfe._trees import LEAF, Trees
 
 _CURE = "Pass the X and y that it was fitted on, with the rows in the same order."
 

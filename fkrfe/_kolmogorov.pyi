@@ -3,7 +3,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from fkrfe._data import Floats, Indices
-from fkrfe._steps import Steps
+from fkrfe._screening.steps import Steps
 
 CONSTANT: float
 

@@ -12,19 +12,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from fkrfe._base_forest import BaseForest
 from fkrfe._data import Floats
+from fkrfe._elimination.judge import Judge
+from fkrfe._elimination.objective import make_objective
+from fkrfe._elimination.path import choose, rank_columns, record
+from fkrfe._elimination.search import Search
 from fkrfe._input import ColumnSelector, Training, read_fitted, read_training
 from fkrfe._input.names import open_fitted
-from fkrfe._judge import Judge
-from fkrfe._objective import make_objective
 from fkrfe._parameters import RandomState, generator
-from fkrfe._path import choose, rank_columns, record
 from fkrfe._progress import progress
-from fkrfe._search import Search
+from fkrfe._reports.substitutes import find_substitutes
+from fkrfe._reports.summary import summarize
+from fkrfe._screening.slices import NSlices
 from fkrfe._settle import check_parameters, settle_judge, settle_plan, settle_task
-from fkrfe._slices import NSlices
 from fkrfe._state import VersionedEstimator
-from fkrfe._substitutes import find_substitutes
-from fkrfe._summary import summarize
 from fkrfe._threads import Threads
 
 

@@ -6,14 +6,14 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 
 from fkrfe._base_forest import BaseForest
-from fkrfe._foreign import check_foreign
+from fkrfe._elimination.judge import AdaptiveJudge, BreimanJudge, ForeignJudge, Judge
+from fkrfe._elimination.keep import kept_columns
+from fkrfe._elimination.plan import Plan, screen_width
 from fkrfe._forest import ForestClassifier, ForestRegressor
+from fkrfe._growing.foreign import check_foreign
 from fkrfe._input import Training
-from fkrfe._judge import AdaptiveJudge, BreimanJudge, ForeignJudge, Judge
-from fkrfe._keep import kept_columns
 from fkrfe._parameters import check, is_int
-from fkrfe._plan import Plan, screen_width
-from fkrfe._slices import check_n_slices
+from fkrfe._screening.slices import check_n_slices
 from fkrfe._threads import Threads
 
 

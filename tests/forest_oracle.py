@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from fkrfe._data import Response, Table
-from fkrfe._trees import LEAF
+from fkrfe._growing.trees import LEAF
 
 AWKWARD = [-np.inf, -1e308, -1.0, -0.0, 0.0, 5e-324, 1.0, 1 + 2**-52, 1e308, np.inf]
 

@@ -21,14 +21,14 @@ from sklearn.model_selection import (
     cross_val_score,
 )
 
-from fkrfe import FKRFE, KolmogorovFilter, _assess, assess
+from fkrfe import FKRFE, KolmogorovFilter, assess
 
 pytestmark = pytest.mark.usefixtures("few_halves")
 
 
 @pytest.fixture
 def few_halves(monkeypatch):
-    monkeypatch.setattr(_assess, "N_PAIRS", 2)
+    monkeypatch.setattr("fkrfe._trust.assess.N_PAIRS", 2)
 
 
 def quick(**params):

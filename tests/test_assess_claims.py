@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from fkrfe import FKRFE, _assess, assess
+from fkrfe import FKRFE, assess
 from fkrfe.datasets import make_example
 
 
 @pytest.fixture
 def run(monkeypatch):
-    monkeypatch.setattr(_assess, "N_PAIRS", 1)
+    monkeypatch.setattr("fkrfe._trust.assess.N_PAIRS", 1)
 
     def run(X, y, seed, **options):
         selector = FKRFE(n_estimators=15, screen_size=6, step=0.5, n_rescreens=0)

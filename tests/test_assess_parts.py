@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fkrfe import FKRFE, KolmogorovFilter, _significance
+from fkrfe import FKRFE, KolmogorovFilter
 from fkrfe._data import Response
-from fkrfe._refits import Study, Workers
-from fkrfe._significance import permutation_test
-from fkrfe._splits import make_folds, make_halves
-from fkrfe._stability import nogueira_index
+from fkrfe._trust.refits import Study, Workers
+from fkrfe._trust.significance import permutation_test
+from fkrfe._trust.splits import make_folds, make_halves
+from fkrfe._trust.stability import nogueira_index
 
 
 @given(st.lists(st.integers(4, 15), min_size=2, max_size=4), st.integers(1, 3))
@@ -59,14 +59,18 @@ def run_test(selector, X, y, n_permutations=99):
 )
 def test_ties_count_against_signal(monkeypatch, shuffled, p_value, n_run):
     losses = iter([1, *shuffled])
-    monkeypatch.setattr(_significance, "_loss", lambda X, study: next(losses))
+    monkeypatch.setattr(
+        "fkrfe._trust.significance._loss", lambda X, study: next(losses)
+    )
     result = run_test(KolmogorovFilter(), None, np.arange(8.0), len(shuffled))
     assert (result.p_value, result.n_run) == (p_value, n_run)
 
 
 def test_stopping_early_keeps_the_p_value_valid(monkeypatch):
     rng = np.random.default_rng(0)
-    monkeypatch.setattr(_significance, "_loss", lambda X, study: rng.random())
+    monkeypatch.setattr(
+        "fkrfe._trust.significance._loss", lambda X, study: rng.random()
+    )
 
     class Serial:
         def map(self, work, tasks):
@@ -81,7 +85,9 @@ def test_stopping_early_keeps_the_p_value_valid(monkeypatch):
 
 def test_all_the_fits_of_the_test_are_alike_and_on_ranks(monkeypatch):
     studies = []
-    monkeypatch.setattr(_significance, "_loss", lambda X, s: studies.append(s) or 1)
+    monkeypatch.setattr(
+        "fkrfe._trust.significance._loss", lambda X, s: studies.append(s) or 1
+    )
     run_test(FKRFE.paper(random_state=3), None, np.arange(8.0))
     expected = FKRFE.paper(random_state=3, target="rank").get_params()
     assert all(study.selector.get_params() == expected for study in studies)

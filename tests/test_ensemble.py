@@ -10,9 +10,11 @@ from forest_oracle import numeric, problems
 from hypothesis import given
 from scipy.stats import rankdata
 
-from fkrfe import ForestRegressor, _batches
+from fkrfe import ForestRegressor
 from fkrfe._data import Response, Table
-from fkrfe._ensemble import Settings, out_of_bag, rank_table
+from fkrfe._growing.batches import map_batches
+from fkrfe._growing.ensemble import Settings, out_of_bag
+from fkrfe._growing.ranks import rank_table
 from fkrfe._simd import AVAILABLE
 from fkrfe._threads import Threads
 
@@ -39,7 +41,7 @@ def test_the_bits_are_the_same_for_any_threads_and_batches(problem):
     expected = bits(ranked, response)
     assert bits(ranked, response, 2) == bits(ranked, response, 4) == expected
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_batches, "BATCH_ROWS", 1)
+        patch.setattr("fkrfe._growing.batches.BATCH_ROWS", 1)
         assert bits(ranked, response) == expected
 
 
@@ -102,7 +104,7 @@ def test_kernels_stop_in_mid_tree_when_their_poll_raises(monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(
-        "fkrfe._ensemble.map_batches",
+        "fkrfe._growing.ensemble.map_batches",
         lambda work, batches, threads: (work(batch, interrupt) for batch in batches),
     )
     with pytest.raises(KeyboardInterrupt):
@@ -121,6 +123,6 @@ def test_running_batches_are_told_to_stop_when_one_fails():
         raise MemoryError
 
     with pytest.raises(MemoryError):
-        list(_batches.map_batches(work, [slice(0, 1)], Threads()))
+        list(map_batches(work, [slice(0, 1)], Threads()))
     with pytest.raises(CancelledError):
         polls[0]()

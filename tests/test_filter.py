@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from fkrfe import KolmogorovFilter, fused_kolmogorov
-from fkrfe._error_rates import false_discovery_pvalues, familywise_pvalues
+from fkrfe._screening.error_rates import false_discovery_pvalues, familywise_pvalues
 
 TRUE = [17, 140]
 

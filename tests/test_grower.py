@@ -17,9 +17,10 @@ from hypothesis import given
 from scipy.stats import chisquare
 
 from fkrfe._data import MAX_CLASSES, Response, Table
-from fkrfe._ensemble import Settings, as_target, draw_bags, grow, rank_table
+from fkrfe._growing.ensemble import Settings, as_target, draw_bags, grow
+from fkrfe._growing.ranks import rank_table
+from fkrfe._growing.trees import LEAF
 from fkrfe._threads import Threads
-from fkrfe._trees import LEAF
 
 
 def grow_trees(table, response, settings, seed=0):

@@ -15,7 +15,7 @@ from sklearn.ensemble import (
 from sklearn.exceptions import NotFittedError
 
 from fkrfe import ForestClassifier, ForestRegressor, oob_permutation_importance
-from fkrfe._foreign import check_foreign
+from fkrfe._growing.foreign import check_foreign
 
 rng = np.random.default_rng(0)
 X = rng.normal(size=(150, 5))

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from fkrfe import _kolmogorov
 from fkrfe._data import MAX_CLASSES, MAX_ROWS, Response
+from fkrfe._screening.slices import slice_response
+from fkrfe._screening.steps import LEFT_OUT, cdf_steps
 from fkrfe._simd import AVAILABLE, LEVELS
-from fkrfe._slices import slice_response
-from fkrfe._steps import LEFT_OUT, cdf_steps
 
 CODES = [LEVELS.index(name) for name in AVAILABLE]
 ODD_NAN = np.array(0xFFF8_0000_0000_07A2, np.uint64).view(np.float64)  # R's NA, negated

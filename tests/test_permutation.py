@@ -14,8 +14,15 @@ from sklearn.ensemble import (
 )
 
 from fkrfe._data import Response
-from fkrfe._ensemble import Settings, as_target, draw_bags, grow, out_of_bag, rank_table
-from fkrfe._foreign import foreign_out_of_bag
+from fkrfe._growing.ensemble import (
+    Settings,
+    as_target,
+    draw_bags,
+    grow,
+    out_of_bag,
+    rank_table,
+)
+from fkrfe._growing.foreign import foreign_out_of_bag
 from fkrfe._permutation import draw_donors
 from fkrfe._threads import Threads
 

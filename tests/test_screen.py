@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from fkrfe import _kolmogorov, fused_kolmogorov
 from fkrfe._data import Response
 from fkrfe._input import read_columns
-from fkrfe._screen import paper_size, screen
-from fkrfe._slices import slice_response
-from fkrfe._steps import MARGIN, cdf_steps
+from fkrfe._screening.screen import paper_size, screen
+from fkrfe._screening.slices import slice_response
+from fkrfe._screening.steps import MARGIN, cdf_steps
 from fkrfe._threads import Threads
 
 

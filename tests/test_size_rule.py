@@ -6,8 +6,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from fkrfe._data import Response, Table
-from fkrfe._evidence import FALSE_DISCOVERY_RATE, rank_scores, weigh_evidence
-from fkrfe._objective import make_objective, mean_loss, ranks, standard_errors
+from fkrfe._elimination.evidence import (
+    FALSE_DISCOVERY_RATE,
+    rank_scores,
+    weigh_evidence,
+)
+from fkrfe._elimination.objective import (
+    make_objective,
+    mean_loss,
+    ranks,
+    standard_errors,
+)
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from fkrfe._data import Response
-from fkrfe._shuffle import permuted_rows
-from fkrfe._slices import check_n_slices, slice_response
+from fkrfe._screening.shuffle import permuted_rows
+from fkrfe._screening.slices import check_n_slices, slice_response
 
 
 def plain_slices(y, g, weights):

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import sparse, stats
 
 from fkrfe import FKRFE
-from fkrfe._correlation import (
+from fkrfe._reports.correlation import (
     chance_of_same_partition,
     correlations,
     dense_ranks,

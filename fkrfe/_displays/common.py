@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from fkrfe._tables import printable
+from fkrfe._reports.tables import printable
 
 SELECTED, OTHER, GUIDE = "#D55E00", "#8FA3B0", "#333333"
 

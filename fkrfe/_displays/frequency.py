@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from fkrfe._assessment import Assessment, by_frequency
 from fkrfe._data import Floats
 from fkrfe._displays.common import (
     GUIDE,
@@ -16,7 +15,8 @@ from fkrfe._displays.common import (
     legend_above,
 )
 from fkrfe._parameters import check
-from fkrfe._tables import column_names
+from fkrfe._reports.tables import column_names
+from fkrfe._trust.assessment import Assessment, by_frequency
 
 
 class FrequencyDisplay(Display):

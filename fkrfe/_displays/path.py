@@ -11,7 +11,7 @@ from fkrfe._displays.common import (
     check_fitted,
     legend_above,
 )
-from fkrfe._summary import chosen_step
+from fkrfe._reports.summary import chosen_step
 
 _ROUND_COLOURS = "#0072B2", "#009E73", "#CC79A7", "#56B4E9", GUIDE
 

@@ -14,7 +14,7 @@ from fkrfe._displays.common import (
     check_fitted,
     legend_above,
 )
-from fkrfe._tables import column_names
+from fkrfe._reports.tables import column_names
 
 _MOST_STEMS = 1500  # about one for each pixel
 _MOST_NAMED = 8

@@ -9,8 +9,8 @@ from fkrfe._data import Codes, Floats
 from fkrfe._displays.common import Display, as_text, check_fitted
 from fkrfe._input import Columns, read_fitted, read_training
 from fkrfe._parameters import check
-from fkrfe._slices import slice_response
-from fkrfe._tables import column_names
+from fkrfe._reports.tables import column_names
+from fkrfe._screening.slices import slice_response
 
 _MOST_LABELS = 20
 

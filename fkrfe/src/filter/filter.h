@@ -1,5 +1,5 @@
 /* The filter's kernels. They trust their arguments, and return 0, or -1 if memory ran
- * out. See _steps.py for how CDFs are kept in whole numbers.
+ * out. See _screening/steps.py for how CDFs are kept in whole numbers.
  */
 #ifndef FKRFE_FILTER_H
 #define FKRFE_FILTER_H

@@ -11,12 +11,12 @@ from typing import Any
 from sklearn.base import clone
 
 from fkrfe._data import Floats, Indices, Response, Table
-from fkrfe._eliminate import Grow
-from fkrfe._ensemble import OutOfBag, Settings, as_target, out_of_bag
-from fkrfe._foreign import foreign_out_of_bag
+from fkrfe._elimination.eliminate import Grow
+from fkrfe._elimination.objective import Objective, mean_loss
+from fkrfe._growing.ensemble import OutOfBag, Settings, as_target, out_of_bag
+from fkrfe._growing.foreign import foreign_out_of_bag
+from fkrfe._growing.ranks import rank_table
 from fkrfe._input import Training
-from fkrfe._objective import Objective, mean_loss
-from fkrfe._ranks import rank_table
 from fkrfe._threads import Threads
 
 

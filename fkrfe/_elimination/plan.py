@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fkrfe._data import Indices
-from fkrfe._screen import paper_size
-from fkrfe._slices import NSlices
+from fkrfe._screening.screen import paper_size
+from fkrfe._screening.slices import NSlices
 
 
 @dataclass(frozen=True)

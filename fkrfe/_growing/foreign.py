@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
 from fkrfe._data import Codes, Floats, Response, Table
-from fkrfe._ensemble import OutOfBag, Target, as_target, score_grown
-from fkrfe._ranks import rank_table
+from fkrfe._growing.ensemble import OutOfBag, Target, as_target, score_grown
+from fkrfe._growing.ranks import rank_table
+from fkrfe._growing.trees import LEAF, NODE, SHARE, Trees
 from fkrfe._threads import Threads
-from fkrfe._trees import LEAF, NODE, SHARE, Trees
 
 
 def check_foreign(estimator: Any, task: str | None = None) -> None:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from fkrfe._data import Floats, Indices, Response
-from fkrfe._eliminate import Step, eliminate
-from fkrfe._evidence import likeness, weigh_evidence
-from fkrfe._judge import Judge
-from fkrfe._objective import Objective, make_objective
-from fkrfe._plan import Plan
-from fkrfe._price import Price
-from fkrfe._screen import Screen, screen
+from fkrfe._elimination.eliminate import Step, eliminate
+from fkrfe._elimination.evidence import likeness, weigh_evidence
+from fkrfe._elimination.judge import Judge
+from fkrfe._elimination.objective import Objective, make_objective
+from fkrfe._elimination.plan import Plan
+from fkrfe._elimination.price import Price
+from fkrfe._screening.screen import Screen, screen
 
 MAX_RESCREENS = 3
 SHORTLIST = 28  # columns in the last round

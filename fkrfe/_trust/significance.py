@@ -7,8 +7,8 @@ import numpy as np
 
 from fkrfe._data import Indices
 from fkrfe._filter import KolmogorovFilter
-from fkrfe._refits import Study, Workers
-from fkrfe._shuffle import permuted_rows
+from fkrfe._screening.shuffle import permuted_rows
+from fkrfe._trust.refits import Study, Workers
 
 
 class Significance(NamedTuple):

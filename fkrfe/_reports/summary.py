@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from fkrfe._tables import PrintedTable, column_names
+from fkrfe._reports.tables import PrintedTable, column_names
 
 
 def summarize(selector: Any) -> PrintedTable:

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from fkrfe._assessment import Assessment
 from fkrfe._filter import KolmogorovFilter
-from fkrfe._held_out import choose_scorer, held_out_scores
 from fkrfe._input import Training, read_training, resolve_task
 from fkrfe._input.task import has_fractions
 from fkrfe._parameters import RandomState, check, check_n_jobs, generator
 from fkrfe._progress import progress
-from fkrfe._refits import Study, Workers, quiet
 from fkrfe._selector import FKRFE
-from fkrfe._significance import permutation_test
-from fkrfe._splits import check_size, make_folds, make_halves
-from fkrfe._stability import nogueira_index, selection_frequency
+from fkrfe._trust.assessment import Assessment
+from fkrfe._trust.held_out import choose_scorer, held_out_scores
+from fkrfe._trust.refits import Study, Workers, quiet
+from fkrfe._trust.significance import permutation_test
+from fkrfe._trust.splits import check_size, make_folds, make_halves
+from fkrfe._trust.stability import nogueira_index, selection_frequency
 
 N_PAIRS = 16  # of halves; with the other defaults, that makes at most 170 fits
 

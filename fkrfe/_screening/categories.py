@@ -10,8 +10,8 @@ import numpy as np
 
 from fkrfe import _kolmogorov
 from fkrfe._data import Floats
+from fkrfe._screening.steps import MARGIN, Steps
 from fkrfe._simd import level_code
-from fkrfe._steps import MARGIN, Steps
 from fkrfe._threads import Threads, ranges
 
 # Shuffling stops once this many shuffles are as good as the column (Besag and

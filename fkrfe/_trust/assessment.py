@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fkrfe._data import Floats, Indices
-from fkrfe._tables import PrintedTable, column_names
+from fkrfe._reports.tables import PrintedTable, column_names
 
 SIGNIFICANT = 0.05
 OFTEN = 0.5  # a stable column is selected in at least this share of the halves

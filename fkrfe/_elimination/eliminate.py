@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkrfe._data import Floats, Indices, Response
-from fkrfe._ensemble import OutOfBag
-from fkrfe._objective import Objective
+from fkrfe._elimination.objective import Objective
+from fkrfe._growing.ensemble import OutOfBag
 
 # Grows a forest on the columns at the given positions of one table.
 Grow = Callable[[Indices, Response], OutOfBag]

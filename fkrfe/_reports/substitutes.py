@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from fkrfe._correlation import (
+from fkrfe._data import MIN_ROWS, Block, Floats, Table
+from fkrfe._input import read_fitted
+from fkrfe._reports.correlation import (
     chance_of_same_partition,
     correlations,
     dense_ranks,
     sparse_ranks,
     spearman,
 )
-from fkrfe._data import MIN_ROWS, Block, Floats, Table
-from fkrfe._input import read_fitted
-from fkrfe._tables import column_names
+from fkrfe._reports.tables import column_names
 from fkrfe._threads import Threads, ranges
 
 LEAST_CORRELATION = 0.85  # a copy at r = 0.95 shows more than this, from about 40 rows

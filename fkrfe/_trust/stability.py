@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fkrfe._data import Floats, Indices
-from fkrfe._refits import Study, Workers
+from fkrfe._trust.refits import Study, Workers
 
 
 def selection_frequency(

@@ -8,10 +8,10 @@ import numpy as np
 from fkrfe import _kolmogorov
 from fkrfe._data import Codes, Floats, Indices, Response
 from fkrfe._input import Columns
-from fkrfe._scorer import Scorer
+from fkrfe._screening.scorer import Scorer
+from fkrfe._screening.slices import NSlices, slice_response
+from fkrfe._screening.steps import LEFT_OUT, MARGIN, Steps
 from fkrfe._simd import level_code
-from fkrfe._slices import NSlices, slice_response
-from fkrfe._steps import LEFT_OUT, MARGIN, Steps
 from fkrfe._threads import Threads, ranges
 
 _RARE = 2  # a class of at most this many rows is far from the others in most columns

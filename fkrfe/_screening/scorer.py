@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from fkrfe import _kolmogorov
-from fkrfe._categories import numeric_noise, score_categories
 from fkrfe._data import Block, Codes, Floats, Indices
 from fkrfe._input import Columns
+from fkrfe._screening.categories import numeric_noise, score_categories
+from fkrfe._screening.steps import Steps, cdf_steps
 from fkrfe._simd import level_code
-from fkrfe._steps import Steps, cdf_steps
 from fkrfe._threads import Threads
 
 

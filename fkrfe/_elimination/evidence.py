@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from fkrfe._data import Floats, Indices, Table
-from fkrfe._objective import Objective
-from fkrfe._ranks import rank_table
+from fkrfe._elimination.objective import Objective
+from fkrfe._growing.ranks import rank_table
 
 FALSE_DISCOVERY_RATE = 0.1
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fkrfe._data import Indices, Response
-from fkrfe._eliminate import Step
-from fkrfe._objective import mean_loss, standard_errors
+from fkrfe._elimination.eliminate import Step
+from fkrfe._elimination.objective import mean_loss, standard_errors
 
 Path = dict[str, Any]
 

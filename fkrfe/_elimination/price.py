@@ -9,7 +9,7 @@ on its own is no such fluke, and pays only for the noise in a forest's loss.
 from dataclasses import dataclass
 from math import log, sqrt
 
-from fkrfe._eliminate import Step
+from fkrfe._elimination.eliminate import Step
 
 
 @dataclass(frozen=True)

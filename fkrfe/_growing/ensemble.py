@@ -8,14 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fkrfe import _grower, _permutation
-from fkrfe._batches import Poll, cut_batches, map_batches
 from fkrfe._data import Codes, Floats, Response
-from fkrfe._ranks import Ranked, rank_table
+from fkrfe._growing.batches import Poll, cut_batches, map_batches
+from fkrfe._growing.ranks import Ranked
+from fkrfe._growing.trees import NODE, Trees
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads
-from fkrfe._trees import NODE, Trees
-
-__all__ = ["OutOfBag", "Ranked", "Settings", "out_of_bag", "rank_table"]
 
 
 @dataclass(frozen=True)

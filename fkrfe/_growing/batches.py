@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import TypeVar
 
-from fkrfe._ranks import Ranked
+from fkrfe._growing.ranks import Ranked
 from fkrfe._threads import Threads, ranges
 
 Result = TypeVar("Result")

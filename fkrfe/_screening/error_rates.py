@@ -13,11 +13,11 @@ import numpy as np
 
 from fkrfe._data import Block, Floats, Indices, Response
 from fkrfe._input import Columns
-from fkrfe._scorer import Scorer
-from fkrfe._screen import screening_slices
-from fkrfe._shuffle import permuted_rows
-from fkrfe._slices import NSlices
-from fkrfe._steps import MARGIN
+from fkrfe._screening.scorer import Scorer
+from fkrfe._screening.screen import screening_slices
+from fkrfe._screening.shuffle import permuted_rows
+from fkrfe._screening.slices import NSlices
+from fkrfe._screening.steps import MARGIN
 from fkrfe._threads import Threads, ranges
 
 LEAST_ALPHA = 1e-4  # takes 99,999 permutations

@@ -15,8 +15,8 @@ from sklearn.pipeline import make_pipeline
 from fkrfe._data import Floats, Indices
 from fkrfe._forest import ForestClassifier, ForestRegressor
 from fkrfe._input.common import is_instance
-from fkrfe._refits import Study, Workers
-from fkrfe._splits import Fold
+from fkrfe._trust.refits import Study, Workers
+from fkrfe._trust.splits import Fold
 
 Scorer = Callable[[Any, Any, Any], float]
 

@@ -1,0 +1,1 @@
+"""Rounds of screening and elimination, and the rules that choose a set."""

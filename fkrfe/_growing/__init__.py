@@ -1,0 +1,1 @@
+"""Grow forests on ranked columns, and score them out of bag."""

@@ -1,0 +1,1 @@
+"""What a fitted selector can tell about its columns."""

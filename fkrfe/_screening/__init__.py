@@ -1,0 +1,1 @@
+"""Slice the response, score the columns and keep the best."""
