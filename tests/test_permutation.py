@@ -20,9 +20,9 @@ from fkrfe._growing.ensemble import (
     draw_bags,
     grow,
     out_of_bag,
-    rank_table,
 )
 from fkrfe._growing.foreign import foreign_out_of_bag
+from fkrfe._growing.ranks import rank_table
 from fkrfe._permutation import draw_donors
 from fkrfe._threads import Threads
 

@@ -16,6 +16,7 @@ VARIANTS = {
     "narrow-screen": {"screen_size": "paper"},
     "one-screen": {"n_rescreens": 0},
     "least-loss": {"n_features_to_select": "min"},
+    "one-se": {"n_features_to_select": "1se"},
 }
 
 
