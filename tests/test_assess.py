@@ -298,3 +298,10 @@ def test_errors(change, message):
     X, y = signal()
     with pytest.raises((TypeError, ValueError), match=message):
         brief(**{"selector": quick(), "X": X, "y": y} | change)
+
+
+def test_the_selectors_forest_settles_the_task():
+    X, _ = signal()
+    selector = quick(estimator=RandomForestRegressor(3), n_estimators=3)
+    result = assess(selector, X, (X[:, 0] > 0) * 1, cv=2, n_permutations=0)
+    assert result.selector.task_ == "regression"

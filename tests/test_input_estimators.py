@@ -214,6 +214,7 @@ def test_pbmc_runs_as_loaded(data_path):
     assert selector.task_ == "regression"
     dense = clone(selector).fit(X[::2].toarray(), y[::2])
     assert_array_equal(outcome(selector, X), outcome(dense, X.toarray()))
-    assert selector.score(X[1::2], y[1::2]) > 0
+    on_all = ForestRegressor(50, random_state=0).fit(X[::2], y[::2])
+    assert selector.score(X[1::2], y[1::2]) > on_all.score(X[1::2], y[1::2]) - 0.1
     assert selector.transform(X).format == "csr"
     assert_array_equal(fused_kolmogorov(X, y), fused_kolmogorov(X.toarray(), y))

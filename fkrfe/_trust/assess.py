@@ -12,6 +12,7 @@ from fkrfe._input.task import has_fractions
 from fkrfe._parameters import RandomState, check, check_n_jobs, generator
 from fkrfe._progress import progress
 from fkrfe._selector import FKRFE
+from fkrfe._settle import settle_task
 from fkrfe._trust.assessment import Assessment
 from fkrfe._trust.held_out import choose_scorer, held_out_scores
 from fkrfe._trust.refits import Study, Workers, quiet
@@ -94,10 +95,11 @@ def assess(
     check_n_jobs(n_jobs)
     # Streams of their own keep each part the same, whatever the others draw.
     for_seed, for_folds, for_test, for_halves = generator(random_state).spawn(4)
+    task = settle_task(selector) if isinstance(selector, FKRFE) else selector.task
     with quiet():
-        data = read_training(X, y, task=selector.task, groups=groups)
+        data = read_training(X, y, task=task, groups=groups)
     check_size(data)
-    resolve_task(y, selector.task)  # for its warning, if the task is in doubt
+    resolve_task(y, task)  # for its warning, if the task is in doubt
     score_name, scorer = choose_scorer(scoring, data.task)
     workers = Workers(X, n_jobs)
     study = make_study(selector, data, for_seed, one_thread=workers.count > 1)
