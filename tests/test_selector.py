@@ -87,6 +87,13 @@ def test_a_factor_common_to_all_columns_does_not_widen_it():
     )
 
 
+def test_finds_many_weak_columns():
+    X, noise = gaussian(400, 200)
+    selector = FKRFE(random_state=0).fit(X, X[:, ::10].sum(axis=1) + noise)
+    assert selector.support_[::10].sum() >= 19
+    assert selector.n_features_ <= 24
+
+
 def test_selects_little_from_noise():
     fits = [FKRFE(random_state=0).fit(*gaussian(100, 500, seed)) for seed in range(5)]
     assert np.mean([fit.n_features_ for fit in fits]) < 2.5

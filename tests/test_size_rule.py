@@ -7,7 +7,7 @@ from scipy import stats
 
 from fkrfe._data import Response, Table
 from fkrfe._elimination.evidence import (
-    FALSE_DISCOVERY_RATE,
+    adds_a_trend,
     rank_scores,
     weigh_evidence,
 )
@@ -91,9 +91,24 @@ def test_significant_columns_are_those_of_benjamini_and_hochberg(rng, n_classes)
     p = np.minimum(p_values(trend) / 0.9, p_values(trend**2) / 0.1).clip(max=1)
     adjusted = stats.false_discovery_control(np.append(p, np.ones(140)))
     objective = make_objective(Response(y, n_classes))
-    found = weigh_evidence(table(values), objective, 200).significant
-    assert 5 < len(found) < 55
-    assert_array_equal(np.sort(found), np.flatnonzero(adjusted <= FALSE_DISCOVERY_RATE))
+    evidence = weigh_evidence(table(values), objective, 200)
+    assert 5 < evidence.significant().sum() < 55
+    assert_allclose(evidence.q_values.clip(max=1), adjusted[:60])
+
+
+def test_added_trends_are_those_of_the_t_test(rng):
+    values = rng.normal(size=(200, 12))
+    values[:, 11] = values[:, 10] + 0.5 * values[:, 11]
+    y = values @ np.linspace(0, 1, 12) + rng.normal(size=200)
+    design = np.column_stack([stats.rankdata(values, axis=0), np.ones(200)])
+    slopes, (left,), *_ = np.linalg.lstsq(design, stats.rankdata(y), rcond=None)
+    errors = np.sqrt(left / 187 * np.diag(np.linalg.inv(design.T @ design)))
+    passes = 2 * stats.t.sf(abs(slopes / errors), 187) < 0.01 / 100
+    marked = adds_a_trend(table(values), make_objective(Response(y)), 200, 100)
+    assert 2 < marked.sum() < 9
+    assert_array_equal(marked[:10], passes[:10])
+    assert passes[11]
+    assert not marked[10:].any()  # These two are near-copies.
 
 
 @pytest.mark.parametrize(("are_copies", "expected"), [(True, 40), (False, 200)])

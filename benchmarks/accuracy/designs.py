@@ -139,6 +139,11 @@ def uniform(X, rng):
     return rng.random(X.shape)
 
 
+def common_factor(X, rng):
+    """Make every pair of columns correlate by at least 0.5."""
+    return (X + rng.standard_normal((len(X), 1))) / np.sqrt(2)
+
+
 def genotypes(X, rng):
     """Count 0, 1 or 2 minor alleles, each of frequency 0.35."""
     return np.digitize(X, [-0.195, 1.163]).astype(float)
@@ -167,10 +172,12 @@ DESIGNS = {
     "mean and spread": Design(mean_and_spread, 250, 1000, 3),
     "tail only": Design(tail_only, 250, 1000, 4),
     "20 weak columns": Design(noisy(total, 2), 500, 500, 20),
+    "20 weak columns, few rows": Design(noisy(total, 1), 200, 1000, 20),
     "30 fading columns": Design(noisy(fading, 1.5), 1000, 500, 30),
     "strong correlation": Design(
         noisy(curved, 1), 200, 1000, 4, correlation=0.9, stride=25
     ),
+    "one common factor": Design(noisy(total, 1), 100, 1000, 4, recode=common_factor),
     "counts, mostly zero": Design(zero_heavy_counts, 200, 1000, 3),
     "genotypes": Design(
         noisy(genetic, 1), 300, 2000, 4, correlation=0.6, recode=genotypes

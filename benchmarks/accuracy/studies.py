@@ -111,7 +111,7 @@ def plan():
         ways = ("script-numbers", "script-mixed", "script-classes")
         yield "counts", order, dict.fromkeys(ways, 30)
     for name, family in DESIGNS.items():
-        n_runs = 10 if family.n <= 300 else 3
+        n_runs = 10 if family.n <= 500 else 3
         runs = dict.fromkeys(("default", "paper", "abess", "best-k"), n_runs)
         yield "designs", name, runs | variants(3)
     runs = {"default": 50, "paper": 50, "fbed": 50, "rfe": 5, "frs": 2, "lasso": 50}

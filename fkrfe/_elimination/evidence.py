@@ -3,19 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+from numpy.typing import NDArray
+from scipy.special import chdtrc, fdtrc
 
-from fkrfe._data import Floats, Indices, Table
+from fkrfe._data import Floats, Table
 from fkrfe._elimination.objective import Objective
 from fkrfe._growing.ranks import rank_table
-
-FALSE_DISCOVERY_RATE = 0.1
 
 
 @dataclass(frozen=True)
 class Evidence:
     n_independent: float  # the number of independent rows that the data are worth
-    significant: Indices  # positions in the table, the strongest first
+    q_values: Floats  # the least false discovery rate at which each column passes
+
+    def significant(self, rate: float = 0.1) -> NDArray[np.bool_]:
+        return self.q_values <= rate
 
 
 def weigh_evidence(table: Table, objective: Objective, n_tested: int) -> Evidence:
@@ -34,11 +36,36 @@ def weigh_evidence(table: Table, objective: Objective, n_tested: int) -> Evidenc
     ]
     trend, bend = chdtrc(max(n_classes - 1, 1), n_independent * np.array(r2))
     p_values = np.minimum(trend / 0.9, bend / 0.1)  # Bonferroni, trends favoured
-    order = np.argsort(p_values, kind="stable")
     # Benjamini and Hochberg's rule, with a p-value of 1 for each unscreened column.
-    bounds = FALSE_DISCOVERY_RATE * np.arange(1, len(order) + 1) / n_tested
-    n_significant = np.flatnonzero(p_values[order] <= bounds).max(initial=-1) + 1
-    return Evidence(n_independent, order[:n_significant])
+    order = np.argsort(-p_values)
+    adjusted = p_values[order] * n_tested / np.arange(len(order), 0, -1)
+    q_values = np.empty(len(order))
+    q_values[order] = np.minimum.accumulate(adjusted)
+    return Evidence(n_independent, q_values)
+
+
+def adds_a_trend(
+    table: Table, objective: Objective, n_independent: float, n_tested: int
+) -> NDArray[np.bool_]:
+    """Mark the columns whose ranks add a trend to the others', beyond doubt.
+
+    This is the F test of a linear model, at a family-wise level of 1%. A column that
+    the others half explain is never marked: the forests choose among those.
+    """
+    w, outputs = objective.weights, _outputs(objective)
+    scores = rank_scores(table, w)
+    n_outputs = max(objective.response.n_classes - 1, 1)
+    inverse = np.linalg.inv(
+        _covariances(scores, scores, w) + 1e-6 * np.eye(len(scores))
+    )
+    covariances = _covariances(scores, outputs, w)
+    slopes, inflation = inverse @ covariances, np.diag(inverse)
+    left = max(n_outputs - (slopes * covariances).sum(), 1e-12)
+    freedom = n_independent - len(scores) - 1
+    f = freedom * (slopes**2).sum(axis=1) / (inflation * left)
+    return (fdtrc(n_outputs, n_outputs * freedom, f) < 0.01 / n_tested) & (
+        inflation < 2
+    )
 
 
 def likeness(table: Table, others: Table, objective: Objective) -> Floats:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from fkrfe._data import Floats, Indices, Response
 from fkrfe._elimination.eliminate import Step, eliminate
-from fkrfe._elimination.evidence import likeness, weigh_evidence
+from fkrfe._elimination.evidence import adds_a_trend, likeness, weigh_evidence
 from fkrfe._elimination.judge import Judge
 from fkrfe._elimination.objective import Objective, make_objective
 from fkrfe._elimination.plan import Plan
@@ -17,6 +18,7 @@ from fkrfe._screening.screen import Screen, screen
 MAX_RESCREENS = 3
 SHORTLIST = 28  # columns in the last round
 DIFFUSE = 20  # columns in the set for a diffuse signal
+MANY = 8  # columns in a set, from which a forest makes too little of each
 FEW = 5  # other significant columns, below which a signal is not diffuse
 NEAR_COPY = 0.7  # the `likeness` from which a column repeats another
 
@@ -49,7 +51,7 @@ class Search:
         self.scores = first.scores
         screened = first.best[: max(first.n_varying, plan.visit)]
         steps = self.add_round(screened, held=plan.keep)
-        significant, price = self.weigh(screened)
+        price = self.price(screened)
         best = min(steps, key=price)
 
         # A column that matters only beside others shows in their residuals.
@@ -60,14 +62,19 @@ class Search:
             if adaptive and np.isin(best.features, previous.features).all():
                 break
 
+        price = price.relaxed(best)
+        significant = self.by_survival(price.significant)
+
         # The close calls are made among few columns, by larger forests.
         if adaptive:
-            held = plan.keep
+            held = _join(plan.keep, self.weak_columns(best, significant, price))
             if not self.objective.response.n_classes:
                 held = _join(held, self.spread_columns(best, price))
             size = max(SHORTLIST, len(held) + 3 * len(best.features) // 2)
             shortlist = _join(held, best.features, significant)[:size]
             best = min(self.add_round(shortlist, held, last=True), key=price)
+        else:
+            best = min(chain(*self.rounds), key=price)
 
         return self.widened(best, significant, price)
 
@@ -110,19 +117,26 @@ class Search:
         size = max(12, 3 * len(best.features) // 2)
         return next(step.features for step in steps if len(step.features) <= size)
 
-    def weigh(self, screened: Indices) -> tuple[Indices, Price]:
-        """Find the significant columns, those that lasted longest first."""
+    def price(self, screened: Indices) -> Price:
+        """Set the price of columns, from the evidence for each on its own."""
         objective, n_columns = self.objective, self.columns.n_columns
+        n_classes = objective.response.n_classes
         if len(self.plan.keep):  # Then only what they leave is of interest.
             objective = make_objective(self.residuals(self.rounds[0][-1]))
         evidence = weigh_evidence(self.columns.take(screened), objective, n_columns)
-        significant = frozenset(screened[evidence.significant].tolist())
-        if len(significant) == len(screened) and self.is_pervasive(objective):
-            significant = frozenset()
-        by_survival = _join(*(step.features for step in self.rounds[0][::-1]))
-        n_classes = self.objective.response.n_classes
-        price = Price(evidence.n_independent, n_columns, n_classes, significant)
-        return by_survival[np.isin(by_survival, list(significant))], price
+        price = Price(evidence.n_independent, n_columns, n_classes)
+        if evidence.significant().all() and self.is_pervasive(objective):
+            return price
+        return replace(
+            price,
+            significant=frozenset(screened[evidence.significant()].tolist()),
+            plausible=frozenset(screened[evidence.significant(0.3)].tolist()),
+        )
+
+    def by_survival(self, columns: frozenset[int]) -> Indices:
+        """Order columns of the first round, those that lasted longest first."""
+        order = _join(*(step.features for step in self.rounds[0][::-1]))
+        return order[np.isin(order, list(columns))]
 
     def is_pervasive(self, objective: Objective) -> bool:
         """Tell if even poor columns are significant, so that it sets none apart."""
@@ -131,7 +145,17 @@ class Search:
             return False
         poor = np.argsort(self.scores, kind="stable")[n_columns // 4 :][:20]
         evidence = weigh_evidence(self.columns.take(poor), objective, n_columns)
-        return 2 * len(evidence.significant) > len(poor)
+        return bool(evidence.significant().mean() > 0.5)
+
+    def weak_columns(self, best: Step, significant: Indices, price: Price) -> Indices:
+        """Find sure columns in a large set, where each is too little for a forest."""
+        n = price.n_independent
+        if not MANY <= len(best.features) <= n / 4:
+            return best.features[:0]
+        candidates = _join(best.features, significant, self.with_runners_up(best))
+        candidates = candidates[: min(int(n / 4), 3 * len(best.features))]
+        table, n_tested = self.columns.take(candidates), self.columns.n_columns
+        return candidates[adds_a_trend(table, self.objective, n, n_tested)]
 
     def spread_columns(self, best: Step, price: Price) -> Indices:
         """Find columns that move the size of the residuals, as squared error cannot."""
@@ -140,7 +164,7 @@ class Search:
         screened = self.screen_varying(spread.response, self.plan.screen_size // 4 + 1)
         table = self.columns.take(screened)
         evidence = weigh_evidence(table, spread, self.columns.n_columns)
-        suspects = screened[evidence.significant][:SHORTLIST]
+        suspects = screened[evidence.significant()][:SHORTLIST]
         if not len(suspects):
             return suspects
         # A proxy of a column that moves the mean must add something to that column.
@@ -173,7 +197,7 @@ class Search:
         if not luck:
             return best
         size = len(best.features) + round(luck * (widest - len(chosen)))
-        steps = [s for steps in self.rounds for s in steps if len(s.features) <= size]
+        steps = [step for step in chain(*self.rounds) if len(step.features) <= size]
         return max([best, *reversed(steps)], key=price.n_significant)
 
 
