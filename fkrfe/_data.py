@@ -1,6 +1,8 @@
 """Validated data, in the forms that the algorithm and the kernels take."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,13 @@ class Response:
     n_classes: int = 0  # 0 for regression
     weights: Floats | None = None  # positive, with mean 1; None when all are equal
     groups: Codes | None = None  # 0..g-1, all used, by first appearance
+
+    @cached_property
+    def scaled(self) -> tuple[Floats, int]:
+        """Floats whose squares cannot overflow: y / 2^exponent, and the exponent."""
+        values = np.ascontiguousarray(self.values, np.float64)
+        exponent = 0 if self.n_classes else math.frexp(np.abs(values).max())[1]
+        return np.ldexp(values, -exponent), exponent
 
 
 @dataclass(frozen=True)

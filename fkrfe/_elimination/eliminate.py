@@ -28,12 +28,15 @@ def eliminate(
     grow: Grow,
     objective: Objective,
     sizes: Iterable[int],
-    held: Indices,
+    n_held: int,
     rng: np.random.Generator,
 ) -> Iterator[Step]:
-    """Fit a forest, record its loss, drop the least important columns, and repeat."""
+    """Fit a forest, record its loss, drop the least important columns, and repeat.
+
+    The first `n_held` candidates are the last to go.
+    """
     lots = rng.permutation(len(candidates))
-    is_free = ~np.isin(candidates, held)
+    is_free = np.arange(len(candidates)) >= n_held
     active = np.arange(len(candidates))
     for size in sizes:
         active = active[:size]

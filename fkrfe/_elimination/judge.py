@@ -4,6 +4,7 @@ All the forests of a fit share one seed, so that sets are compared on equal draw
 """
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass, replace
 from math import sqrt
 from typing import Any
@@ -13,7 +14,7 @@ from sklearn.base import clone
 from fkrfe._data import Floats, Indices, Response, Table
 from fkrfe._elimination.eliminate import Grow
 from fkrfe._elimination.objective import Objective, mean_loss
-from fkrfe._growing.ensemble import OutOfBag, Settings, as_target, out_of_bag
+from fkrfe._growing.ensemble import OutOfBag, Settings, out_of_bag
 from fkrfe._growing.foreign import foreign_out_of_bag
 from fkrfe._growing.ranks import rank_table
 from fkrfe._input import Training
@@ -55,7 +56,8 @@ class BreimanJudge(Judge):
         data, table = self.data, self.data.columns.take(selected)
         known = data.columns.levels
         levels = {i: known[j] for i, j in enumerate(selected.tolist()) if j in known}
-        forest = clone(self.template).set_params(**self._tuned(table))
+        forest = copy(self.template)
+        forest.max_features = self._max_features(table)
         return forest._fit_table(
             table, data.response, data.classes, levels, self.threads
         )
@@ -64,8 +66,8 @@ class BreimanJudge(Judge):
         forest = self.template
         return Settings(int(forest.n_estimators), forest._n_candidates(n_columns))
 
-    def _tuned(self, table: Table) -> dict[str, Any]:
-        return {}
+    def _max_features(self, table: Table) -> float | str:
+        return self.template.max_features
 
 
 class AdaptiveJudge(BreimanJudge):
@@ -82,13 +84,14 @@ class AdaptiveJudge(BreimanJudge):
             return Settings(2 * n_trees, (2 * n_columns + 2) // 3, min_split)
         return Settings(n_trees, max((n_columns + 1) // 3, 1), min_split)
 
-    def _tuned(self, table: Table) -> dict[str, Any]:
+    def _max_features(self, table: Table) -> float | str:
         """Try more candidates for regression: a few chosen columns often want all."""
         response, n_columns = self.data.response, len(table.n_levels)
-        if response.n_classes:
-            return {}
+        options = sorted({max(thirds * n_columns // 3, 1) for thirds in (1, 2, 3)})
+        if response.n_classes or len(options) == 1:
+            return self.template.max_features
         ranked = rank_table(table)
-        objective = Objective(replace(response, values=as_target(response).values))
+        objective = Objective(replace(response, values=response.scaled[0]))
 
         def loss(n_candidates: int) -> float:
             settings = Settings(200, n_candidates)
@@ -97,8 +100,7 @@ class AdaptiveJudge(BreimanJudge):
             )
             return float(mean_loss(objective.row_losses(forest.prediction), response))
 
-        options = sorted({max(thirds * n_columns // 3, 1) for thirds in (1, 2, 3)})
-        return {"max_features": min(options, key=loss)}
+        return min(options, key=loss)
 
 
 class ForeignJudge(Judge):

@@ -77,7 +77,8 @@ class Objective:
 
     def _rescale(self, fit: Floats) -> tuple[float, float]:
         """Return the best factor, which is never negative, and 1 - r^2."""
-        weighted = self.weights[:, None] * fit
+        weights = self.response.weights
+        weighted = fit if weights is None else weights[:, None] * fit
         product = float((weighted * self.deviations).sum())
         factor = product / float((weighted * fit).sum()) if product > 0 else 0.0
         return factor, 1 - factor * product / self._total

@@ -1,6 +1,6 @@
 """The algorithm: rounds of screening and elimination."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from itertools import chain
 
@@ -59,7 +59,7 @@ class Search:
             new = self.screen_varying(self.residuals(best), (plan.screen_size + 1) // 2)
             steps = self.add_round(_join(self.with_runners_up(best), new), plan.keep)
             previous, best = best, min(best, *steps, key=price)
-            if adaptive and np.isin(best.features, previous.features).all():
+            if adaptive and {*best.features} <= {*previous.features}:
                 break
 
         price = price.relaxed(best)
@@ -92,9 +92,12 @@ class Search:
         decisive = last or self.plan.n_rescreens is not None
         candidates = _join(held, candidates)
         grow = self.judge.on(self.columns.take(candidates), decisive)
-        sizes = self.plan.sizes(len(candidates), len(held), decisive)
+        n_held = len(held)
+        sizes = self.plan.sizes(len(candidates), n_held, decisive)
         steps = []
-        for step in eliminate(candidates, grow, self.objective, sizes, held, self.rng):
+        for step in eliminate(
+            candidates, grow, self.objective, sizes, n_held, self.rng
+        ):
             steps.append(step)
             done = 1 - (len(step.features) - 1) / len(candidates)
             self.report(self.plan.progress(len(self.rounds), done))
@@ -136,7 +139,7 @@ class Search:
     def by_survival(self, columns: frozenset[int]) -> Indices:
         """Order columns of the first round, those that lasted longest first."""
         order = _join(*(step.features for step in self.rounds[0][::-1]))
-        return order[np.isin(order, list(columns))]
+        return _among(order, columns)
 
     def is_pervasive(self, objective: Objective) -> bool:
         """Tell if even poor columns are significant, so that it sets none apart."""
@@ -168,13 +171,13 @@ class Search:
         if not len(suspects):
             return suspects
         # A proxy of a column that moves the mean must add something to that column.
-        known = best.features[np.isin(best.features, list(price.significant))]
+        known = _among(best.features, price.significant)
         candidates = _join(known, best.features, suspects)
         grow = self.judge.on(self.columns.take(candidates))
         sizes = self.plan.sizes(len(candidates), len(known), decisive=False)
-        steps = eliminate(candidates, grow, spread, sizes, known, self.rng)
+        steps = eliminate(candidates, grow, spread, sizes, len(known), self.rng)
         found = min(steps, key=replace(price, significant=frozenset())).features
-        return suspects[np.isin(suspects, found[len(known) :])]
+        return _among(suspects, {*found[len(known) :]})
 
     def widened(self, best: Step, significant: Indices, price: Price) -> Step:
         """Take a wider set as far as quite different columns predict just as well.
@@ -183,7 +186,7 @@ class Search:
         """
         keep = self.plan.keep
         chosen = best.features[len(keep) :]
-        others = significant[~np.isin(significant, best.features)]
+        others = _among(significant, price.significant - {*best.features})
         # Each class beyond the second needs markers of its own.
         widest = SHORTLIST if self.objective.response.n_classes > 2 else DIFFUSE
         if len(others) < FEW or not 0 < len(chosen) < widest:
@@ -204,3 +207,7 @@ class Search:
 def _join(*parts: Indices) -> Indices:
     """Put column indices end to end, without repeats."""
     return np.array(list(dict.fromkeys(np.concatenate(parts).tolist())), np.intp)
+
+
+def _among(indices: Indices, wanted: Container[int]) -> Indices:
+    return np.array([index for index in indices.tolist() if index in wanted], np.intp)

@@ -1,6 +1,5 @@
 """Grow a forest in batches of trees, and judge it on the rows that they left out."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -150,14 +149,10 @@ def find_leaves(
 
 
 def as_target(response: Response) -> Target:
-    values = np.ascontiguousarray(response.values, np.float64)
-    weights = response.weights
+    (values, exponent), weights = response.scaled, response.weights
     if weights is not None:
         weights = np.ascontiguousarray(weights, np.float64)
-    if response.n_classes:
-        return Target(values, weights, response.n_classes, 0)
-    exponent = math.frexp(np.abs(values).max())[1]
-    return Target(np.ldexp(values, -exponent), weights, 0, exponent)
+    return Target(values, weights, response.n_classes, exponent)
 
 
 def draw_bags(seed: int, batch: slice, n_rows: int, groups: Codes | None) -> Codes:
@@ -175,9 +170,12 @@ def tally(batches: Iterable[Scored], ranked: Ranked, target: Target) -> OutOfBag
     for trees, leaves, rises in batches:
         votes.add(trees, leaves)
         n_scored += _permutation.add_rises(rises, leaves, total)
-    with np.errstate(over="ignore"):
-        importance = np.ldexp(total / max(n_scored, 1), 2 * target.exponent)
-    return OutOfBag(np.ldexp(votes.mean(), target.exponent), importance)
+    prediction, importance = votes.mean(), total / max(n_scored, 1)
+    if target.exponent:
+        with np.errstate(over="ignore"):
+            importance = np.ldexp(importance, 2 * target.exponent)
+        prediction = np.ldexp(prediction, target.exponent)
+    return OutOfBag(prediction, importance)
 
 
 def draw_seed(rng: np.random.Generator) -> int:

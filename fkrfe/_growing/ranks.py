@@ -74,16 +74,18 @@ def _rank_block(block: Table, ranks: Codes, columns: NDArray[Any]) -> Floats:
     """Fill `ranks` and `columns`, and return the distinct values."""
     values, unordered = block.values.T, block.n_levels > 0
     order = np.argsort(values, axis=1)
-    ascending = np.take_along_axis(values, order, axis=1)
+    order += values.shape[1] * np.arange(len(values))[:, None]  # into the flat block
+    ascending = values.take(order)
     present = ~np.isnan(ascending)
     is_new = present.copy()
     is_new[:, 1:] &= ascending[:, 1:] != ascending[:, :-1]
     counted = np.cumsum(is_new, axis=1, dtype=np.int32)
-    np.put_along_axis(ranks, order, counted * present, axis=1)
+    ranks.put(order, counted * present)
 
-    codes, n_levels = values[unordered], block.n_levels[unordered, None]
-    ranks[unordered] = np.where((codes >= 0) & (codes < n_levels), codes + 1, 0)
-    is_new[unordered] = False
+    if unordered.any():
+        codes, n_levels = values[unordered], block.n_levels[unordered, None]
+        ranks[unordered] = np.where((codes >= 0) & (codes < n_levels), codes + 1, 0)
+        is_new[unordered] = False
     columns["unordered"] = unordered
     columns["n_ranks"] = np.where(unordered, block.n_levels, counted[:, -1])
     columns["has_missing"] = ranks.min(axis=1) == 0
