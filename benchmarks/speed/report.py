@@ -32,7 +32,7 @@ class Timings:
             part = json.loads(path.read_text())
             self.machine = part["machine_info"]
             for timing in part["benchmarks"]:
-                notes = timing["extra_info"] | {"seconds": timing["stats"]["median"]}
+                notes = timing["extra_info"] | {"seconds": timing["stats"]["min"]}
                 self.notes[notes["work"], notes["case"], notes["tool"]] = notes
         if self.machine is None:
             raise FileNotFoundError(f"{folder} holds no timings: run python -m speed.")

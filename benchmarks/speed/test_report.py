@@ -20,9 +20,9 @@ def write_part(path, **seconds):
     timings = [
         {
             "extra_info": {"work": "forest", "case": "100 x 22", "tool": tool},
-            "stats": {"median": median},
+            "stats": {"min": least},
         }
-        for tool, median in seconds.items()
+        for tool, least in seconds.items()
     ]
     path.write_text(json.dumps({"machine_info": MACHINE, "benchmarks": timings}))
 
