@@ -59,9 +59,14 @@ def test_finds_a_column_that_matters_only_beside_another():
 
 @pytest.mark.parametrize(("slope", "expected"), [(0, [11]), (2, [11, 70])])
 def test_finds_a_column_that_moves_only_the_spread(slope, expected):
-    X, noise = gaussian(250, 200)
-    y = slope * X[:, 70] + np.exp(X[:, 11]) * noise
-    assert_found(FKRFE(random_state=0).fit(X, y), expected)
+    sizes = []
+    for seed in range(5):
+        X, noise = gaussian(250, 200, seed)
+        y = slope * X[:, 70] + np.exp(X[:, 11]) * noise
+        selector = FKRFE(random_state=0).fit(X, y)
+        assert selector.support_[expected].all()
+        sizes.append(selector.n_features_)
+    assert np.median(sizes) <= len(expected) + 1
 
 
 def test_keeps_many_columns_where_many_would_serve():
