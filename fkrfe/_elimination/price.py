@@ -2,8 +2,8 @@
 
 The out-of-bag loss of a set is biased low, since the same rows chose its columns.
 The best of p idle columns lowers n log(loss) by about 2 log p, so that is what a
-column pays, as in the extended BIC of Chen and Chen (2008). One that is significant
-on its own is no such fluke, and pays only for the noise in a forest's loss.
+column pays, as in the extended BIC. One that is significant on its own is no such
+fluke, and pays only for the noise in a forest's loss.
 """
 
 from dataclasses import dataclass, replace
