@@ -140,3 +140,4 @@ FIT = [
 
 # A tenth of the ranger forest that TALL_FIT must beat; the whole one takes minutes.
 TALL_YARDSTICK = Case(5000, 588, trees=50)
+THREADED = {"filter": FILTER_TARGETS[2], "forest": FOREST_TARGETS[2]}

@@ -1,7 +1,6 @@
 """Turn the suite's JSON files into the tables and the plot of docs/performance.md."""
 
 import json
-from dataclasses import replace
 from math import isnan, nan
 from pathlib import Path
 
@@ -94,9 +93,8 @@ def speed_targets(t):
     lead = t("fit", case, "ranger's forests alone") / t("fit", case, "fkrfe, paper")
     yield f"`FKRFE.paper()`, {case}", "its 22 forests in ranger", lead, 6, 20
 
-    threaded = {"filter": cases.FILTER_TARGETS[2], "forest": cases.FOREST_TARGETS[2]}
-    for work, case in threaded.items():
-        gain = t(work, case) / t(work, replace(case, threads=2))
+    for work, case in cases.THREADED.items():
+        gain = t("threads", case, work, "gain")
         yield f"{work.title()}, {case}, 2 threads", "1 thread", gain, 1.6, 1.9
 
 
