@@ -4,7 +4,8 @@
 
 Extra memory is the peak of Python's and NumPy's heap during `fit_transform`, by
 tracemalloc, as a share of the input's own size. Time comes from another run, without
-tracing. A Dask case also gives the largest resident size that a worker reached.
+tracing. A Dask case also gives the largest resident size that a worker reached,
+and so needs Linux.
 The full run needs 2 GB of memory and 5 GB in a temporary folder, which it removes.
 """
 
@@ -123,10 +124,9 @@ CASES = {
 
 
 def peak_resident_bytes():
-    import resource
-
-    unit = 1 if platform.system() == "Darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    """Ask Linux: `getrusage` would count the peak of the worker's parent too."""
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(status.split("VmHWM:")[1].split()[0])
 
 
 def measure(selector, X, y):
