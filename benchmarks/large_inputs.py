@@ -24,6 +24,7 @@ from scipy import sparse
 from sklearn.base import clone
 
 from fkrfe import FKRFE, KolmogorovFilter, simd_level
+from speed.memory import peak_bytes
 
 SELECTORS = {
     "filter": KolmogorovFilter(random_state=0),
@@ -123,12 +124,6 @@ CASES = {
 }
 
 
-def peak_resident_bytes():
-    """Ask Linux: `getrusage` would count the peak of the worker's parent too."""
-    status = Path("/proc/self/status").read_text()
-    return 1024 * int(status.split("VmHWM:")[1].split()[0])
-
-
 def measure(selector, X, y):
     """Return the seconds, the extra bytes, and how many true columns were found."""
     # Memory first: a second run would not show what pandas caches on the frame.
@@ -146,7 +141,7 @@ def report(case, scale, folder):
     with CASES[case](scale, folder) as (X, y, size, client):
         for name, selector in SELECTORS.items():
             seconds, peak, found = measure(clone(selector), X, y)
-            worker = max(client.run(peak_resident_bytes).values()) if client else None
+            worker = max(client.run(peak_bytes).values()) if client else None
             cells = [
                 case,
                 f"{X.shape[0]:,} x {X.shape[1]:,}",
