@@ -18,7 +18,7 @@ def summarize(selector: Any) -> PrintedTable:
     for step in nearest_first[::-1]:
         importance[path["features"][step]] = path["importances"][step]
 
-    columns = np.union1d(selector.screened_, selector.get_support(indices=True))
+    columns = selector.screened_
     columns = columns[np.lexsort((-importance[columns], selector.ranking_[columns]))]
     return PrintedTable(
         name=np.array(column_names(selector, columns), dtype=object),
