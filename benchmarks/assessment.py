@@ -2,7 +2,8 @@
 
     cd benchmarks && python -m assessment [--jobs N] [--quick]
 
-The full run rewrites the table in docs/assessment.md. The quick one only prints.
+The full run rewrites its tables in docs/assessment.md and docs/appendix/timings.md.
+The quick one only prints.
 To save time, the repeated runs use small forests and few shuffles, and leave out the
 parts of `assess` that their figures do not need. The cost is that of the defaults.
 """
@@ -29,7 +30,6 @@ from pages import DOCS, rewrite, table
 TREES = 20
 SHUFFLES = 19  # the fewest with which p can reach 0.05
 FIRST_SEED = 10_000
-SCORES = {"regression": "R^2", "classification": "balanced accuracy"}
 
 
 def noise(task, p, rng):
@@ -63,39 +63,33 @@ def one_run(draw, task, scored, seed):
     return p_value, scores.mean()
 
 
-def row(data, runs, figure, measured, must=""):
-    cells = data, runs, figure, measured, must
-    return dict(zip(["Data", "Runs", "Figure", "Measured", "Must"], cells, strict=True))
-
-
 def repeated_runs(p, jobs, quick):
     """Yield the rows on signal and on held-out scores."""
-    numbers, classes = SCORES
-    rarely, mostly, chance = "at most 8%", "at least 90%", "0.47 to 0.53"
-    # The name, the data, the task, the runs, and the musts for the test and the score.
+    numbers, classes = "regression", "classification"
+    # The name, the data, the task, the runs, and whether to take held-out scores.
     cases = [
-        ("Noise, numbers", partial(noise, numbers), numbers, 200, rarely, "at most 0"),
-        ("Noise, two classes", partial(noise, classes), classes, 200, rarely, chance),
+        ("Noise, numbers", partial(noise, numbers), numbers, 200, True),
+        ("Noise, two classes", partial(noise, classes), classes, 200, True),
         *[
-            (f"Example {number}", partial(example, number), numbers, 20, mostly, None)
+            (f"Example {number}", partial(example, number), numbers, 20, False)
             for number in (1, 2, 3, 5)
         ],
-        ("Subjects, with `groups`", partial(subjects, True), classes, 30, "", ""),
-        ("Subjects, without", partial(subjects, False), classes, 3, "", ""),
+        ("Subjects, with `groups`", partial(subjects, True), classes, 30, True),
+        ("Subjects, without", partial(subjects, False), classes, 3, True),
     ]
-    for name, draw, task, runs, test_must, score_must in cases:
-        runs, scored = 2 if quick else runs, score_must is not None
+    for name, draw, task, runs, scored in cases:
+        runs = 2 if quick else runs
         work = delayed(partial(one_run, partial(draw, p), task, scored))
         seeds = range(FIRST_SEED, FIRST_SEED + runs)
         results = Parallel(jobs, return_as="generator")(map(work, seeds))
         p_values, scores = np.array(list(tqdm(results, name, runs))).T
-        yield row(
-            name, runs, "p <= 0.05", f"{np.mean(p_values <= 0.05):.1%}", test_must
-        )
-        if scored:
-            error = scores.std(ddof=1) / np.sqrt(runs)
-            measured = f"{scores.mean():.3f} ± {error:.3f}"
-            yield row(name, runs, f"mean held-out {SCORES[task]}", measured, score_must)
+        error = scores.std(ddof=1) / np.sqrt(runs)
+        yield {
+            "Data": name,
+            "Runs": runs,
+            "p <= 0.05": f"{np.mean(p_values <= 0.05):.1%}",
+            "`score`": f"{scores.mean():.3f} ± {error:.3f}" if scored else "",
+        }
 
 
 def cost(p, trees):
@@ -108,8 +102,11 @@ def cost(p, trees):
     start = time.process_time()
     assess(FKRFE(n_estimators=trees), X, y, random_state=0)
     total = time.process_time() - start
-    measured = f"{total / fit:.0f} fits ({total:.1f} s)"
-    return row("Example 1", 1, "CPU time of `assess`", measured, "at most 170 fits")
+    return (
+        f"On example 1 at 100 x {p}, `assess` takes the CPU time of {total / fit:.0f} "
+        f"fits ({total:.1f} s), on one thread of {platform.machine()} at SIMD level "
+        f"`{simd_level()}`."
+    )
 
 
 def substitutes_of_first(X, k):
@@ -129,12 +126,12 @@ def substitutes(p):
     }
     for name, draw in draws.items():
         named = substitutes_of_first(draw(), 10)
-        yield row(f"{name}, 30 x {p:,}", 1, "substitutes for 10 columns", named, "0")
+        yield {"Data": f"{name}, 30 x {p:,}", "Columns": 10, "Substitutes": named}
     for n in 30, 60, 100:
         X = rng.normal(size=(n, 2000))
         X[:, 20:220] = 0.95 * np.tile(X[:, :20], 10) + np.sqrt(0.0975) * X[:, 20:220]
-        share = f"{substitutes_of_first(X, 20) / 200:.1%}"
-        yield row(f"200 copies at r = 0.95, {n} x 2000", 1, "copies named", share)
+        name, named = "200 copies at r = 0.95", substitutes_of_first(X, 20)
+        yield {"Data": f"{name}, {n} x 2000", "Columns": 20, "Substitutes": named}
 
 
 def main():
@@ -144,19 +141,19 @@ def main():
     options = parser.parse_args()
     quick = options.quick
     p = 100 if quick else 2000
-    rows = [
-        *repeated_runs(p, options.jobs, quick),
-        cost(p, TREES if quick else "auto"),
-        *substitutes(10_000 if quick else 1_000_000),
-    ]
-    text = (
-        f"{table(rows)}\n\nThe repeated runs use {p} columns, {TREES} trees and "
-        f"{SHUFFLES} shuffles; ± is a standard error. The time is for one thread on "
-        f"{platform.machine()} at SIMD level `{simd_level()}`."
+    rows = list(repeated_runs(p, options.jobs, quick))
+    rates = (
+        f"{table(rows)}\n\nRuns use {p} columns, {TREES} trees and {SHUFFLES} "
+        "permutations; ± is a standard error."
     )
-    print(text)
+    appendix = {
+        "assess-cost": cost(p, TREES if quick else "auto"),
+        "substitutes": table(list(substitutes(10_000 if quick else 1_000_000))),
+    }
+    print(rates, *appendix.values(), sep="\n\n")
     if not quick:
-        rewrite(DOCS / "assessment.md", {"assessment": text})
+        rewrite(DOCS / "assessment.md", {"assessment": rates})
+        rewrite(DOCS / "appendix" / "timings.md", appendix)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Run the speed suite, then rewrite docs/performance.md. Arguments go to pytest."""
+"""Run the speed suite, then rewrite its tables in the docs. Arguments go to pytest."""
 
 import sys
 import time

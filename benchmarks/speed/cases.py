@@ -46,7 +46,7 @@ class Case:
 
     @property
     def has_peers(self):
-        return self.threads == 1 and not self.simd
+        return not self.simd
 
     def data(self):
         return draw(self.n, self.p, self.task, self.values, self.dtype, self.order)
@@ -91,33 +91,37 @@ def classes(base):
     return replace(base, task="classification")
 
 
-def machines(base):
-    """Vary the threads and the SIMD level."""
-    levels = [replace(base, simd=level) for level in AVAILABLE]
-    return [replace(base, threads=2), *levels]
+def simd_levels(base):
+    return [replace(base, simd=level) for level in AVAILABLE]
 
 
 FILTER_BY_WIDTH = [Case(100, 10**power) for power in range(2, 7)]
 FILTER_BY_HEIGHT = [Case(n, 10_000, slices=(3, 4)) for n in (50, 200, 1000, 10_000)]
-FILTER_TARGETS = [Case(n, 100_000) for n in (100, 200, 1000)]
+FILTER_HEADLINE = [Case(n, 100_000) for n in (100, 200, 1000)]
 FILTER = [
     *FILTER_BY_WIDTH,
-    classes(FILTER_TARGETS[0]),
-    *forms(FILTER_TARGETS[0]),
+    classes(FILTER_HEADLINE[0]),
+    *forms(FILTER_HEADLINE[0]),
     *FILTER_BY_HEIGHT,
-    *FILTER_TARGETS[1:],
-    *machines(FILTER_TARGETS[2]),
+    *FILTER_HEADLINE[1:],
+    *simd_levels(FILTER_HEADLINE[2]),
 ]
 
-FOREST_TARGETS = [Case(100, 22), Case(200, 38), Case(1000, 145)]
-TALL_FOREST = Case(10_000, 100, trees=100)
-FOREST_BY_HEIGHT = [Case(50, 13), *FOREST_TARGETS, TALL_FOREST]
+SMALL_FOREST = Case(200, 38)
+LARGE_FOREST = Case(1000, 145)
+FOREST_BY_HEIGHT = [
+    Case(50, 13),
+    Case(100, 22),
+    SMALL_FOREST,
+    LARGE_FOREST,
+    Case(10_000, 100, trees=100),
+]
 FOREST = [
     *FOREST_BY_HEIGHT,
     *map(classes, FOREST_BY_HEIGHT),
     Case(100, 2000, trees=100),
-    *forms(FOREST_TARGETS[1]),
-    *machines(FOREST_TARGETS[2]),
+    *forms(SMALL_FOREST),
+    *simd_levels(LARGE_FOREST),
 ]
 
 IMPORTANCE = [Case(200, 38), classes(Case(200, 38)), Case(1000, 145, trees=100)]
@@ -125,19 +129,26 @@ IMPORTANCE = [Case(200, 38), classes(Case(200, 38)), Case(1000, 145, trees=100)]
 PAPER_FIT = Case(100, 2000)
 WIDE_FIT = Case(100, 1_000_000, dtype="float32")
 TALL_FIT = Case(5000, 20_000)
-FIT = [
-    Case(100, 100),
+# The widest cases come at several heights, to show how many rows find the true columns.
+FIT_HEADLINE = [
     PAPER_FIT,
-    classes(PAPER_FIT),
-    *forms(PAPER_FIT),
-    *machines(PAPER_FIT),
-    Case(100, 100_000),
-    WIDE_FIT,
-    Case(50, 2000),
     Case(1000, 2000),
     TALL_FIT,
+    *(Case(n, 100_000) for n in (100, 200, 300)),
+    *(replace(WIDE_FIT, n=n) for n in (100, 200, 300)),
+]
+FIT_VARIANTS = [
+    Case(100, 100),
+    Case(50, 2000),
+    classes(PAPER_FIT),
+    *forms(PAPER_FIT),
+    *simd_levels(PAPER_FIT),
 ]
 
-# A tenth of the ranger forest that TALL_FIT must beat; the whole one takes minutes.
+# A tenth of the trees of the published algorithm's first forest on TALL_FIT. The whole
+# forest takes ranger minutes.
 TALL_YARDSTICK = Case(5000, 588, trees=50)
-THREADED = {"filter": FILTER_TARGETS[2], "forest": FOREST_TARGETS[2]}
+
+# These are timed in pairs: one thread against two, and an earlier release against this.
+THREADED = {"filter": FILTER_HEADLINE[2], "forest": LARGE_FOREST, "fit": PAPER_FIT}
+BASELINE_ROUNDS = {PAPER_FIT: 21, WIDE_FIT: 5, TALL_FIT: 1}

@@ -1,11 +1,15 @@
 """How every case is timed, and the quick mode."""
 
+import os
+import time
 from importlib.metadata import distributions
+from statistics import median
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 import fkrfe
+from speed import baseline as earlier
 from speed import ranger as r
 from speed.cases import Case
 from speed.memory import extra_peak
@@ -51,6 +55,33 @@ def measure(benchmark, monkeypatch, pytestconfig):
     return measure
 
 
+def seconds(run):
+    start = time.perf_counter()
+    run()
+    return time.perf_counter() - start
+
+
+@pytest.fixture
+def measure_gain(measure, benchmark):
+    """Note how many times as fast the second of the two calls of `prepare(case)` is.
+
+    They are timed in turn, so that a drift in the machine's speed meets both.
+    """
+
+    def measure_gain(work, tool, case, prepare, rounds):
+        gains = []
+
+        def prepare_pair(case):
+            first, second = prepare(case)
+            gains.clear()
+            return lambda: gains.append(seconds(first) / seconds(second))
+
+        measure(work, tool, case, prepare_pair, rounds)
+        benchmark.extra_info["gain"] = median(gains)
+
+    return measure_gain
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     with threadpool_limits(1):
@@ -70,3 +101,11 @@ def ranger(r_process, benchmark):
     ranger = r.Ranger(r_process)
     benchmark.extra_info["versions"] = {"ranger": ranger.version()}
     return ranger
+
+
+@pytest.fixture(scope="session")
+def baseline():
+    if not (folder := os.environ.get("FKRFE_BASELINE")):
+        pytest.skip("FKRFE_BASELINE names no folder with an earlier fkrfe")
+    with earlier.start(folder) as process:
+        yield earlier.Baseline(process)

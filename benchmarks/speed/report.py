@@ -1,4 +1,4 @@
-"""Turn the suite's JSON files into the tables and the plot of docs/performance.md."""
+"""Turn the suite's JSON files into the tables and the plot of the docs."""
 
 import json
 from math import isnan, nan
@@ -17,6 +17,7 @@ TOOLS = {
     "forest": ("fkrfe", "ranger", *FOREST_PEERS),
     "importance": ("fkrfe", "scikit-learn"),
 }
+FIT_PEERS = ("fkrfe, paper", "BorutaPy", "NumPy and ranger", "ranger's forests alone")
 CASES = {"filter": cases.FILTER, "forest": cases.FOREST, "importance": cases.IMPORTANCE}
 
 
@@ -52,73 +53,83 @@ def number(value):
     return np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
-def speed_row(work, against, lead, must, aim):
-    verdict = "aim met" if lead >= aim else "must met" if lead >= must else "**missed**"
-    return {
-        "Work": work,
-        "Against": against,
-        "Times as fast": number(lead),
-        "Must": number(must),
-        "Aim": number(aim),
-        "Verdict": "not measured" if isnan(lead) else verdict,
-    }
+def forest_leads_table(t):
+    """Show every case that has peers, so that no range read off it is too kind."""
+    return table(
+        [
+            {
+                "Case": case,
+                "ranger": number(t.lead("forest", case, "ranger")),
+                "Fastest other": number(t.lead("forest", case, *FOREST_PEERS)),
+            }
+            for case in cases.FOREST
+            if case.has_peers
+        ]
+    )
 
 
-def growth_row(what, figure, limit):
-    verdict = "met" if figure <= limit else "**missed**"
-    return {
-        "What": what,
-        "Measured": number(figure),
-        "At most": limit,
-        "Verdict": "not measured" if isnan(figure) else verdict,
-    }
+def filter_leads_table(t):
+    peers = "argsort", "F test"
+    return table(
+        [
+            {"Case": case}
+            | {peer: number(t.lead("filter", case, peer)) for peer in peers}
+            for case in cases.FILTER_HEADLINE
+        ]
+    )
 
 
-def speed_targets(t):
-    """Yield `work, against, times as fast, must, aim`."""
-    for base in (*cases.FOREST_TARGETS, cases.TALL_FOREST):
-        floors = (3, 10) if base == cases.TALL_FOREST else (6, 20)
-        for case in base, cases.classes(base):
-            yield f"Forest, {case}", "ranger", t.lead("forest", case, "ranger"), *floors
-    leads = [t.lead("forest", case, *FOREST_PEERS) for case in cases.FOREST]
-    yield "Forest, worst case", "fastest other peer", np.fmin.reduce(leads), 1, 4
-
-    for case in cases.FILTER_TARGETS:
-        yield f"Filter, {case}", "`argsort`", t.lead("filter", case, "argsort"), 4, 10
-    case = cases.FILTER_TARGETS[0]
-    lead = t.lead("filter", case, "F test")
-    yield f"Filter, {case}", "`f_regression`", lead, 1 / 1.5, 1
-
-    case = cases.PAPER_FIT
-    lead = t("fit", case, "ranger's forests alone") / t("fit", case, "fkrfe, paper")
-    yield f"`FKRFE.paper()`, {case}", "its 22 forests in ranger", lead, 6, 20
-
-    for work, case in cases.THREADED.items():
-        gain = t("threads", case, work, "gain")
-        yield f"{work.title()}, {case}, 2 threads", "1 thread", gain, 1.6, 1.9
+def threads_table(t):
+    return table(
+        [
+            {"Work": work, "Case": case, "Times as fast": number(gain)}
+            for work, case in cases.THREADED.items()
+            if not isnan(gain := t("threads", case, work, "gain"))
+        ]
+    )
 
 
-def growth_targets(t):
-    """Yield `what, figure, limit`."""
+def baseline_table(t):
+    return table(
+        [
+            {
+                "Case": case,
+                "Earlier release": t("baseline", case, note="release"),
+                "Times as fast": number(gain),
+            }
+            for case in cases.BASELINE_ROUNDS
+            if not isnan(gain := t("baseline", case, note="gain"))
+        ]
+    )
+
+
+def ratios(t):
+    """Yield `what, ratio`."""
     by_width = [t("filter", case) for case in cases.FILTER_BY_WIDTH]
     worst = np.fmax.reduce(np.divide(by_width[1:], by_width[:-1]))
-    yield "Filter: cost of ten times the columns, worst step", worst, 12
+    yield "Filter: cost of ten times the columns, worst step", worst
     short, tall = (t("filter", case) for case in cases.FILTER_BY_HEIGHT[-2:])
-    yield "Filter: cost of 10,000 rows over 1,000", tall / short, 25
+    yield "Filter: cost of 10,000 rows over 1,000", tall / short
 
     yardstick = cases.TALL_YARDSTICK
     forest = t("forest", yardstick, "ranger") * 500 / yardstick.trees
     what = f"`FKRFE()`, {cases.TALL_FIT}: time over one ranger forest on 588 columns"
-    yield what, t("fit", cases.TALL_FIT) / forest, 1
+    yield what, t("fit", cases.TALL_FIT) / forest
 
     case = cases.WIDE_FIT
     share = t("fit", case, note="peak_bytes") / (4 * case.n * case.p)
-    yield f"`FKRFE()`, {case}: extra peak memory over the size of X", share, 0.25
+    yield f"`FKRFE()`, {case}: extra peak memory over the size of X", share
 
     case = cases.PAPER_FIT
     for tool, call in ("fkrfe", "`FKRFE()`"), ("fkrfe, paper", "`FKRFE.paper()`"):
         share = t("overhead", case, tool, "overhead")
-        yield f"{call}, {case}: share of time outside the kernels", share, 0.1
+        yield f"{call}, {case}: share of time outside the kernels", share
+    lead = t("fit", case, "ranger's forests alone") / t("fit", case, "fkrfe, paper")
+    yield f"`FKRFE.paper()`, {case}: speed over its 22 forests in ranger", lead
+
+
+def ratios_table(t):
+    return table([{"What": what, "Ratio": number(ratio)} for what, ratio in ratios(t)])
 
 
 def megabytes(t, *key):
@@ -137,21 +148,23 @@ def work_table(t, work):
     )
 
 
-def fit_table(t):
-    return table(
-        [
-            {
-                "Case": case,
-                "Tool": tool,
-                "Seconds": number(notes["seconds"]),
-                "Peak, MB": "" if "ranger" in tool else megabytes(t, work, case, tool),
-                "Selected": notes.get("n_selected", ""),
-                f"True, of {cases.N_TRUE}": notes.get("n_true", ""),
-            }
-            for (work, case, tool), notes in t.notes.items()
-            if work == "fit"
-        ]
-    )
+def fit_cells(t, case, tool="fkrfe"):
+    key = "fit", case, tool
+    return {
+        "Seconds": number(t(*key)),
+        "Peak, MB": "" if "ranger" in tool else megabytes(t, *key),
+        "Selected": number(t(*key, "n_selected")),
+        f"True, of {cases.N_TRUE}": number(t(*key, "n_true")),
+    }
+
+
+def fit_table(t, shown):
+    return table([{"Case": case} | fit_cells(t, case) for case in shown])
+
+
+def fit_peers_table(t):
+    case = cases.PAPER_FIT
+    return table([{"Tool": tool} | fit_cells(t, case, tool) for tool in FIT_PEERS])
 
 
 def losses_table(t):
@@ -211,16 +224,30 @@ def plot(t):
     return figure
 
 
+def headline_sections(t):
+    return {
+        "machine": describe_machine(t),
+        "fit": fit_table(t, cases.FIT_HEADLINE),
+        "forest": forest_leads_table(t),
+        "filter": filter_leads_table(t),
+        "threads": threads_table(t),
+    }
+
+
+def appendix_sections(t):
+    return {work: work_table(t, work) for work in TOOLS} | {
+        "fit": fit_table(t, cases.FIT_VARIANTS),
+        "fit-peers": fit_peers_table(t),
+        "baseline": baseline_table(t),
+        "losses": losses_table(t),
+        "ratios": ratios_table(t),
+    }
+
+
 def write_report(folder=RESULTS, docs=DOCS):
     t = Timings(folder)
-    sections = {
-        "machine": describe_machine(t),
-        "speed": table([speed_row(*target) for target in speed_targets(t)]),
-        "growth": table([growth_row(*target) for target in growth_targets(t)]),
-        "losses": losses_table(t),
-        "fit": fit_table(t),
-    } | {work: work_table(t, work) for work in TOOLS}
-    rewrite(docs / "performance.md", sections)
+    rewrite(docs / "performance.md", headline_sections(t))
+    rewrite(docs / "appendix" / "timings.md", appendix_sections(t))
     plot(t).savefig(docs / "performance.png", dpi=100)
 
 

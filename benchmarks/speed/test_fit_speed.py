@@ -1,4 +1,4 @@
-"""The whole fit, beside the published algorithm on ranger, and BorutaPy."""
+"""The whole fit, beside an earlier release, the published algorithm and BorutaPy."""
 
 import sys
 import time
@@ -11,7 +11,15 @@ import pytest
 from sklearn.ensemble import RandomForestRegressor
 
 import fkrfe
-from speed.cases import FIT, N_TRUE, PAPER_FIT, TALL_FIT, rounds
+from speed.cases import (
+    BASELINE_ROUNDS,
+    FIT_HEADLINE,
+    FIT_VARIANTS,
+    N_TRUE,
+    PAPER_FIT,
+    TALL_FIT,
+    rounds,
+)
 from speed.ranger import plain_screen
 
 
@@ -49,10 +57,21 @@ def measure_fit(measure, benchmark):
     return measure_fit
 
 
-@pytest.mark.parametrize("case", FIT)
+@pytest.mark.parametrize("case", FIT_HEADLINE + FIT_VARIANTS)
 def test_fit_fkrfe(case, measure_fit):
     n_rounds = 1 if case == TALL_FIT else rounds("fkrfe", case.n * case.p > 10**6)
     measure_fit("fkrfe", case, default, n_rounds)
+
+
+@pytest.mark.parametrize("case", BASELINE_ROUNDS)
+def test_fit_baseline(case, baseline, measure_gain, benchmark):
+    def prepare(case):
+        X, y = case.data()
+        baseline.load(X, y)
+        return baseline.fit, lambda: fkrfe.FKRFE(random_state=0).fit(X, y)
+
+    measure_gain("baseline", "fkrfe", case, prepare, BASELINE_ROUNDS[case])
+    benchmark.extra_info["release"] = baseline.version
 
 
 def test_fit_fkrfe_paper(measure_fit):
