@@ -13,6 +13,8 @@ nav:
       - Method: method.md
       - Accuracy: accuracy.md
       - Performance: performance.md
+  - Appendix:
+      - Timings: appendix/timings.md
   - The code:
       - Reference: api.md
       - Contributing: contributing.md

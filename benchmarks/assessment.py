@@ -18,12 +18,12 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from fkrfe import FKRFE, assess, simd_level
-from fkrfe._input import read_training
-from fkrfe._trust.assess import make_study
-from fkrfe._trust.held_out import choose_scorer, held_out_scores
-from fkrfe._trust.refits import Workers
-from fkrfe._trust.significance import permutation_test
-from fkrfe._trust.splits import make_folds
+from fkrfe._assessment.assess import make_study
+from fkrfe._assessment.held_out import choose_scorer, held_out_scores
+from fkrfe._assessment.refits import Workers
+from fkrfe._assessment.significance import permutation_test
+from fkrfe._assessment.splits import make_folds
+from fkrfe._validation import read_training
 from fkrfe.datasets import make_example
 from pages import DOCS, rewrite, table
 
@@ -58,7 +58,7 @@ def one_run(draw, task, scored, seed):
     p_value = permutation_test(study, SHUFFLES, rng, workers).p_value
     if not scored:
         return p_value, np.nan
-    folds = make_folds(5, X, y, groups, study.response, rng)
+    folds = make_folds(5, X, y, groups, study.outcome, rng)
     scores, _ = held_out_scores(study, folds, choose_scorer(None, task)[1], workers)
     return p_value, scores.mean()
 

@@ -11,14 +11,14 @@ if _find_spec("fkrfe._cpu") is None:
     )
 
 from fkrfe import datasets
+from fkrfe._assessment.assess import assess
+from fkrfe._assessment.result import Assessment
 from fkrfe._displays import FrequencyDisplay, PathDisplay, ScoresDisplay, SlicesDisplay
 from fkrfe._filter import KolmogorovFilter, fused_kolmogorov
 from fkrfe._forest import ForestClassifier, ForestRegressor
 from fkrfe._importance import oob_permutation_importance
 from fkrfe._selector import FKRFE
 from fkrfe._simd import simd_level
-from fkrfe._trust.assess import assess
-from fkrfe._trust.assessment import Assessment
 
 __version__ = _version("fkrfe")
 

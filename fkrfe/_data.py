@@ -1,9 +1,7 @@
 """Validated data, in the forms that the algorithm and the kernels take."""
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,22 +15,16 @@ MAX_ROWS = 1_000_000
 MAX_CLASSES = 1_000
 MAX_LEVELS = 1_000_000
 
+LEFT_OUT = -1  # the label of a row that is in no slice
 
-@dataclass(frozen=True)
-class Response:
-    """The response, and how much each of its rows counts."""
 
-    values: NDArray[Any]  # finite float64, or int32 codes 0..n_classes-1, all used
-    n_classes: int = 0  # 0 for regression
-    weights: Floats | None = None  # positive, with mean 1; None when all are equal
-    groups: Codes | None = None  # 0..g-1, all used, by first appearance
+class Target(NamedTuple):
+    """An outcome as the forest's kernels take it, scaled so no square overflows."""
 
-    @cached_property
-    def scaled(self) -> tuple[Floats, int]:
-        """Floats whose squares cannot overflow: y / 2^exponent, and the exponent."""
-        values = np.ascontiguousarray(self.values, np.float64)
-        exponent = 0 if self.n_classes else math.frexp(np.abs(values).max())[1]
-        return np.ldexp(values, -exponent), exponent
+    values: Floats  # y / 2^exponent, or class codes
+    weights: Floats | None
+    n_classes: int  # 0 for numbers
+    exponent: int
 
 
 @dataclass(frozen=True)
@@ -55,3 +47,6 @@ class Table:
 
     values: Floats  # (n, d), Fortran order; NaN is missing; categories are codes
     n_levels: Codes  # (d,): the number of unordered levels, or 0 for numbers
+
+    def take(self, positions: Indices) -> "Table":
+        return Table(self.values[:, positions], self.n_levels[positions])

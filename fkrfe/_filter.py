@@ -4,11 +4,11 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
-from sklearn.utils.validation import check_is_fitted
 
 from fkrfe._data import Floats
-from fkrfe._input import ColumnSelector, read_training
+from fkrfe._estimators.state import VersionedEstimator
+from fkrfe._estimators.transform import ColumnSelector
+from fkrfe._outcomes.slices import NSlices, check_n_slices
 from fkrfe._parameters import RandomState, check, generator
 from fkrfe._screening.error_rates import (
     LEAST_ALPHA,
@@ -17,9 +17,8 @@ from fkrfe._screening.error_rates import (
     null_scores,
 )
 from fkrfe._screening.screen import paper_size, score_columns, screen
-from fkrfe._screening.slices import NSlices, check_n_slices, slice_response
-from fkrfe._state import VersionedEstimator
 from fkrfe._threads import Threads
+from fkrfe._validation import read_training
 
 _ERROR_RATES = {"fwe": familywise_pvalues, "fdr": false_discovery_pvalues}
 
@@ -82,7 +81,7 @@ def fused_kolmogorov(
     check_n_slices(n_slices)
     with Threads(n_jobs) as threads:
         data = read_training(X, y, task=task)
-        slices = slice_response(data.response, n_slices)
+        slices = data.outcome.slices(n_slices)
         return score_columns(data.columns, slices, None, threads)
 
 
@@ -91,7 +90,7 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
 
     It keeps a given number of columns, or all that are significant at a given error
     rate. Equal scores are ordered by the mean distance over pairs of slices, and
-    then by lot.
+    then by a seeded draw.
 
     Parameters
     ----------
@@ -116,7 +115,7 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         For regression, the number of slices in each slicing. None means
         3, ..., ceil(ln n). Classes have one slicing, with a slice for each class.
     random_state : int, RandomState or Generator, default=None
-        Seeds the lots and the permutations. The scores do not depend on it.
+        Seeds the tie-breaks and the permutations. The scores do not depend on it.
     n_jobs : int, default=None
         The number of threads. None means 1 and -1 means all cores.
 
@@ -198,15 +197,8 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         self._check_parameters()
         rng = generator(self.random_state)
         with Threads(self.n_jobs) as threads:
-            data = read_training(
-                X,
-                y,
-                task=self.task,
-                sample_weight=sample_weight,
-                groups=groups,
-                estimator=self,
-            )
-            problem = data.columns, data.response, self.n_slices
+            data = read_training(X, y, self.task, sample_weight, groups, None, self)
+            problem = data.columns, data.outcome, self.n_slices
             size = (
                 paper_size(len(data.rows)) if isinstance(self.k, str) else int(self.k)
             )
@@ -216,7 +208,7 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
                 nulls = null_scores(*problem, self.alpha, rng, threads)
                 pvalues = _ERROR_RATES[self.k](found.scores, nulls)
                 kept = np.flatnonzero(pvalues <= self.alpha)
-        self.task_ = data.task
+        self.task_ = data.outcome.task
         self.scores_ = found.scores
         self.pvalues_ = pvalues
         self.support_ = np.zeros(len(found.scores), bool)
@@ -231,13 +223,6 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
                 f"alpha must be a float of at least {LEAST_ALPHA} and below 1; "
                 f"got {self.alpha!r}."
             )
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "support_")
-
-    def _get_support_mask(self) -> NDArray[np.bool_]:
-        check_is_fitted(self)
-        return self.support_
 
     def _check_state(self) -> None:
         if self.support_.dtype != bool:

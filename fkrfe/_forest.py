@@ -1,13 +1,12 @@
 """Breiman's random forests, with out-of-bag errors and permutation importances."""
 
-from typing import Any, Self
+from typing import Any
 
 from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin, RegressorMixin
 
-from fkrfe._base_forest import BaseForest
 from fkrfe._data import Floats
-from fkrfe._input import read_training
+from fkrfe._estimators.base_forest import BaseForest
 from fkrfe._parameters import RandomState
 
 
@@ -59,6 +58,8 @@ class ForestRegressor(RegressorMixin, BaseForest):
     4
     """
 
+    _task = "regression"
+
     def __init__(
         self,
         n_estimators: int = 500,
@@ -71,40 +72,6 @@ class ForestRegressor(RegressorMixin, BaseForest):
         self.max_features = max_features
         self.random_state = random_state
         self.n_jobs = n_jobs
-
-    def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None
-    ) -> Self:
-        """Grow the trees, and score them on the rows that they left out.
-
-        Parameters
-        ----------
-        X : array-like, frame, sparse matrix or Dask array of shape (n, d)
-            Numbers or categories, with or without missing values.
-        y : array-like of shape (n,)
-            Finite numbers.
-        sample_weight : array-like of shape (n,), optional
-            Relative weights of the rows in splits, leaves, errors and importances.
-            A leaf's vote counts by the mean weight of its rows. A weight of zero
-            leaves the row out, and no tree learns from one under a millionth of the
-            mean.
-        groups : array-like of shape (n,), optional
-            The subject of each row. The bootstrap then draws whole subjects.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
-        data = read_training(
-            X,
-            y,
-            task="regression",
-            sample_weight=sample_weight,
-            groups=groups,
-            estimator=self,
-        )
-        return self._fit_training(data)
 
     def predict(self, X: Any) -> Floats:
         """Predict the mean of the trees' predictions.
@@ -176,6 +143,8 @@ class ForestClassifier(ClassifierMixin, BaseForest):
     [0, 1, 2]
     """
 
+    _task = "classification"
+
     def __init__(
         self,
         n_estimators: int = 500,
@@ -190,41 +159,6 @@ class ForestClassifier(ClassifierMixin, BaseForest):
         self.class_weight = class_weight
         self.random_state = random_state
         self.n_jobs = n_jobs
-
-    def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None
-    ) -> Self:
-        """Grow the trees, and score them on the rows that they left out.
-
-        Parameters
-        ----------
-        X : array-like, frame, sparse matrix or Dask array of shape (n, d)
-            Numbers or categories, with or without missing values.
-        y : array-like of shape (n,)
-            The labels of the classes.
-        sample_weight : array-like of shape (n,), optional
-            Relative weights of the rows in splits, leaves, errors and importances.
-            A leaf's vote counts by the mean weight of its rows. A weight of zero
-            leaves the row out, and no tree learns from one under a millionth of the
-            mean.
-        groups : array-like of shape (n,), optional
-            The subject of each row. The bootstrap then draws whole subjects.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
-        data = read_training(
-            X,
-            y,
-            task="classification",
-            sample_weight=sample_weight,
-            groups=groups,
-            class_weight=self.class_weight,
-            estimator=self,
-        )
-        return self._fit_training(data)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Predict the most probable class, or the first of those that tie.
@@ -255,3 +189,6 @@ class ForestClassifier(ClassifierMixin, BaseForest):
             The columns follow `classes_`.
         """
         return self._predict(X)
+
+
+FORESTS = {"regression": ForestRegressor, "classification": ForestClassifier}

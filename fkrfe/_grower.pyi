@@ -1,8 +1,7 @@
-from fkrfe._data import Codes
-from fkrfe._growing.batches import Poll
-from fkrfe._growing.ensemble import Target
-from fkrfe._growing.ranks import Ranked
-from fkrfe._growing.trees import Trees
+from fkrfe._data import Codes, Target
+from fkrfe._trees.batches import Poll
+from fkrfe._trees.ranks import Ranked
+from fkrfe._trees.trees import Trees
 
 def draw_bags(seed: int, first_tree: int, out: Codes) -> None: ...
 def grow(

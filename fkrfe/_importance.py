@@ -7,29 +7,28 @@ import numpy as np
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import check_is_fitted
 
-from fkrfe._base_forest import BaseForest
-from fkrfe._data import Codes, Floats, Indices, Response, Table
-from fkrfe._growing.ensemble import (
-    Target,
-    as_target,
+from fkrfe._columns import read_fitted
+from fkrfe._columns.labels import encode
+from fkrfe._data import Codes, Floats, Indices, Table, Target
+from fkrfe._estimators.base_forest import BaseForest
+from fkrfe._outcomes import Classes
+from fkrfe._parameters import RandomState, generator
+from fkrfe._threads import Threads
+from fkrfe._trees.ensemble import (
     draw_seed,
     find_leaves,
     score_grown,
 )
-from fkrfe._growing.foreign import (
+from fkrfe._trees.foreign import (
     check_foreign,
     read_bags,
     read_trees,
     single_precision,
 )
-from fkrfe._growing.ranks import Ranked, rank_blocks
-from fkrfe._growing.trees import LEAF, Trees
-from fkrfe._input import read_fitted
-from fkrfe._input.labels import encode
-from fkrfe._input.response import check_usable, read_quantities
-from fkrfe._input.vectors import read_vector
-from fkrfe._parameters import RandomState, generator
-from fkrfe._threads import Threads
+from fkrfe._trees.ranks import Ranked, rank_blocks
+from fkrfe._trees.trees import LEAF, Trees
+from fkrfe._validation.response import check_usable, read_numbers
+from fkrfe._validation.vectors import read_vector
 
 _CURE = "Pass the X and y that it was fitted on, with the rows in the same order."
 
@@ -154,7 +153,7 @@ def _read_target(forest: Any, y: Any, n_rows: int, rows: Indices) -> Target:
     labels = read_vector("y", y, n_rows).complete(rows)
     check_usable(labels)
     if not hasattr(forest, "classes_"):
-        return as_target(Response(read_quantities(labels)))
+        return read_numbers(labels).for_trees
     classes, values = forest.classes_.tolist(), labels.values.tolist()
     codes = encode(values, classes)
     if np.isnan(codes).any():
@@ -162,7 +161,7 @@ def _read_target(forest: Any, y: Any, n_rows: int, rows: Indices) -> Target:
             f"y holds {values[np.isnan(codes).argmax()]!r}, which is not among the "
             f"forest's classes. {_CURE}"
         )
-    return as_target(Response(codes, len(classes)))
+    return Classes(codes, classes=forest.classes_).for_trees
 
 
 def _check_grown_on(fitted: _Fitted, threads: Threads) -> None:

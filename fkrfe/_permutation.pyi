@@ -1,8 +1,7 @@
-from fkrfe._data import Codes, Floats
-from fkrfe._growing.batches import Poll
-from fkrfe._growing.ensemble import Target
-from fkrfe._growing.ranks import Ranked
-from fkrfe._growing.trees import Trees
+from fkrfe._data import Codes, Floats, Target
+from fkrfe._trees.batches import Poll
+from fkrfe._trees.ranks import Ranked
+from fkrfe._trees.trees import Trees
 
 def draw_donors(seed: int, first_tree: int, bags: Codes) -> Codes: ...
 def first_unsound(grown: Trees, n_columns: int, n_classes: int) -> int | None: ...

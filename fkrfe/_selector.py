@@ -10,22 +10,23 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from fkrfe._base_forest import BaseForest
+from fkrfe._columns import read_fitted
+from fkrfe._columns.names import open_fitted
 from fkrfe._data import Floats
-from fkrfe._elimination.judge import Judge
-from fkrfe._elimination.objective import make_objective
-from fkrfe._elimination.path import choose, rank_columns, record
-from fkrfe._elimination.search import Search
-from fkrfe._input import ColumnSelector, Training, read_fitted, read_training
-from fkrfe._input.names import open_fitted
+from fkrfe._estimators import configure
+from fkrfe._estimators.base_forest import BaseForest
+from fkrfe._estimators.state import VersionedEstimator
+from fkrfe._estimators.transform import ColumnSelector
+from fkrfe._outcomes.slices import NSlices
 from fkrfe._parameters import RandomState, generator
 from fkrfe._progress import progress
 from fkrfe._reports.substitutes import find_substitutes
 from fkrfe._reports.summary import summarize
-from fkrfe._screening.slices import NSlices
-from fkrfe._settle import check_parameters, settle_judge, settle_plan, settle_task
-from fkrfe._state import VersionedEstimator
+from fkrfe._selection.problem import Problem
+from fkrfe._selection.select import Selection, select
+from fkrfe._selection.size_rules import size_rule
 from fkrfe._threads import Threads
+from fkrfe._validation import Training, read_training
 
 
 def _may_have_classes(selector: "FKRFE") -> bool:
@@ -209,22 +210,28 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         -------
         self
         """
-        check_parameters(self)
+        configure.check_parameters(self)
         rng = generator(self.random_state)
         self.__dict__.pop("support_", None)  # A refit that fails leaves it unfitted.
         with Threads(self.n_jobs) as threads, progress("FKRFE", self.verbose) as report:
-            data = self._read(X, y, sample_weight, groups, settle_task(self))
+            data = self._read(X, y, sample_weight, groups, configure.given_task(self))
             self._seed = int(rng.integers(2**31))
-            judge = settle_judge(self, data, self._seed, threads)
-            objective = make_objective(data.response, self.target)
-            search = Search(judge, objective, settle_plan(self, data), rng, report)
-            best = search.run()
-
-            self.task_, self.scores_ = data.task, search.scores
-            self.path_ = record(search.rounds, data.response)
-            self.screened_ = np.unique(np.concatenate(self.path_["features"]))
-            self._auto_step = [s for steps in search.rounds for s in steps].index(best)
-            return self._select(judge)
+            learner = configure.make_learner(self, data, self._seed, threads)
+            objective = data.outcome.objective(self.target)
+            plan = configure.make_plan(self, data)
+            problem = Problem(
+                data.columns,
+                data.outcome,
+                objective,
+                learner,
+                plan,
+                rng,
+                threads,
+                report,
+            )
+            rule = size_rule(self.n_features_to_select)
+            selection = select(problem, configure.make_stages(plan), rule)
+            return self._adopt(selection, data, threads)
 
     def reselect(
         self,
@@ -254,16 +261,18 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         check_is_fitted(self)
         open_fitted(self, X)
         new = deepcopy(self).set_params(n_features_to_select=n_features_to_select)
-        check_parameters(new)
+        configure.check_parameters(new)
         data = new._read(X, y, sample_weight, groups, self.task_)
         widest = self.path_["n_features"].max()
-        if settle_plan(new, data).visit > widest:
+        if configure.make_plan(new, data).visit > widest:
             raise ValueError(
                 f"The widest set on the path has {widest} columns. To select "
                 f"{n_features_to_select}, fit again with that n_features_to_select."
             )
+        rule = size_rule(n_features_to_select)
+        selection = Selection.by(rule, new.scores_, new.path_, new._auto_step)
         with Threads(self.n_jobs) as threads:
-            return new._select(settle_judge(new, data, self._seed, threads))
+            return new._adopt(selection, data, threads)
 
     @property
     def classes_(self) -> NDArray[Any]:
@@ -360,25 +369,17 @@ class FKRFE(ColumnSelector, VersionedEstimator):
     def _read(
         self, X: Any, y: Any, sample_weight: Any, groups: Any, task: str
     ) -> Training:
-        return read_training(
-            X,
-            y,
-            task=task,
-            sample_weight=sample_weight,
-            groups=groups,
-            class_weight=self.class_weight,
-            estimator=self,
-        )
+        return read_training(X, y, task, sample_weight, groups, self.class_weight, self)
 
-    def _select(self, judge: Judge) -> Self:
-        """Apply the size rule to the path, and fit the final forest."""
-        rule, levels = self.n_features_to_select, judge.data.columns.levels
-        step = self._auto_step if rule == "auto" else choose(self.path_, rule)
-        features = self.path_["features"][step]
-        selected = np.sort(features if isinstance(rule, str) else features[:rule])
-        self.estimator_ = judge.final_forest(selected)
+    def _adopt(self, selection: Selection, data: Training, threads: Threads) -> Self:
+        """Fit the final forest, and set the attributes."""
+        selected, levels = selection.selected, data.columns.levels
+        forest = configure.final_forest(self, data, selected, self._seed, threads)
+        self.estimator_, self.task_ = forest, data.outcome.task
+        self.scores_, self.ranking_ = selection.scores, selection.ranking
+        self.path_, self._auto_step = selection.record, selection.best
+        self.screened_ = np.unique(np.concatenate(self.path_["features"]))
         self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
-        self.ranking_ = rank_columns(self.path_, step, selected, self.n_features_in_)
         self.n_features_ = len(selected)
         self.support_ = self.ranking_ == 1
         return self
@@ -391,10 +392,6 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         if self.task_ == "regression":
             return self.estimator_.predict(table.values)
         return self.estimator_.predict_proba(table.values)
-
-    def _get_support_mask(self) -> NDArray[np.bool_]:
-        check_is_fitted(self)
-        return self.support_
 
     def _check_state(self) -> None:
         n_columns, path = self.n_features_in_, self.path_
@@ -416,9 +413,6 @@ class FKRFE(ColumnSelector, VersionedEstimator):
             raise ValueError("The entries of the path differ in length.")
         if not 0 <= self._auto_step < len(path["round"]):
             raise ValueError("The chosen step is not on the path.")
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "support_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from hypothesis import strategies as st
+from outcome_forms import make_outcome
 
-from fkrfe._data import Response, Table
-from fkrfe._growing.trees import LEAF
+from fkrfe._data import Table
+from fkrfe._trees.trees import LEAF
 
 AWKWARD = [-np.inf, -1e308, -1.0, -0.0, 0.0, 5e-324, 1.0, 1 + 2**-52, 1e308, np.inf]
 
@@ -80,7 +81,9 @@ def rises_in_loss(predict, values, response, donors):
 
     def loss(X):
         errors = predict(X) - response.values[rows]
-        return np.average(errors != 0 if response.n_classes else errors**2, 0, weights)
+        return np.average(
+            errors != 0 if response.for_trees.n_classes else errors**2, 0, weights
+        )
 
     rises = []
     for j in range(values.shape[1]):
@@ -117,4 +120,4 @@ def problems(draw, most_rows=40):
     weights = rng.lognormal(size=n) if draw(st.booleans()) else None
     groups = np.arange(n, dtype=np.int32) // 2 if draw(st.booleans()) else None
     table = Table(values, np.array(n_levels, np.int32))
-    return table, Response(y, int(n_classes), weights, groups)
+    return table, make_outcome(y, int(n_classes), weights, groups)

@@ -9,6 +9,8 @@ import polars as pl
 import pyarrow as pa
 from scipy import sparse
 
+from fkrfe._columns.reading import open_columns
+
 
 def small_integers(n_rows=40, n_columns=70, seed=0):
     """Numbers that every dtype holds exactly, half of them zeros."""
@@ -163,3 +165,10 @@ def example(form):
         X *= np.random.default_rng(1).normal(size=X.shape)
         X[::3, 5], X[:, 6], X[3, 7], X[4, 7] = np.nan, np.nan, np.inf, -np.inf
     return X, FORMS[form](X)
+
+
+def read_columns(X):
+    """Validate X alone."""
+    columns = open_columns(X)
+    columns.prepare()
+    return columns

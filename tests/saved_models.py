@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import fkrfe
-from fkrfe._state import FORMAT_VERSION
+from fkrfe._estimators.state import FORMAT_VERSION
 
 FOLDER = Path(__file__).with_name("saved")
 CURRENT = FOLDER / f"format_{FORMAT_VERSION}.pickle"

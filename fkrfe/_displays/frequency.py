@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from fkrfe._assessment.result import Assessment, by_frequency
 from fkrfe._data import Floats
 from fkrfe._displays.common import (
     GUIDE,
@@ -16,7 +17,6 @@ from fkrfe._displays.common import (
 )
 from fkrfe._parameters import check
 from fkrfe._reports.tables import column_names
-from fkrfe._trust.assessment import Assessment, by_frequency
 
 
 class FrequencyDisplay(Display):

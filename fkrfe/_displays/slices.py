@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from fkrfe._columns import read_fitted
+from fkrfe._columns.lookup import find_column
 from fkrfe._data import Codes, Floats
 from fkrfe._displays.common import Display, as_text, check_fitted
-from fkrfe._input import Columns, read_fitted, read_training
-from fkrfe._parameters import check
 from fkrfe._reports.tables import column_names
-from fkrfe._screening.slices import slice_response
+from fkrfe._validation import read_training
 
 _MOST_LABELS = 20
 
@@ -98,15 +98,11 @@ class SlicesDisplay(Display):
         if feature is None:
             index = int(np.lexsort((estimator.scores_, estimator.get_support()))[-1])
         else:
-            index = _position(feature, columns)
+            index = find_column("feature", feature, columns)
         table = columns.take([index])
-        data = read_training(table.values, y, task=estimator.task_)
-        slices = slice_response(data.response, estimator.n_slices)[0]
-        if data.classes is None:
-            parts = (data.response.values[slices == s] for s in np.unique(slices))
-            labels = [_span(part.min(), part.max()) for part in parts]
-        else:
-            labels = list(map(str, data.classes.tolist()))
+        outcome = read_training(table.values, y, task=estimator.task_).outcome
+        slices = outcome.slices(estimator.n_slices)[0]
+        labels = outcome.slice_names(slices)
         (name,) = column_names(estimator, [index])
         levels, ordered = columns.levels.get(index), not table.n_levels[0]
         display = cls(
@@ -165,25 +161,3 @@ class SlicesDisplay(Display):
         )
         names = ["missing" if np.isnan(c) else levels[int(c)] for c in codes[every]]
         ax.set_xticks(places[every], map(as_text, names), rotation=30, ha="right")
-
-
-def _position(feature: int | str, columns: Columns) -> int:
-    if not isinstance(feature, str):
-        check("feature", feature, least=0)
-    names = () if columns.names is None else columns.names
-    choices = names if isinstance(feature, str) else range(columns.n_columns)
-    matches = [index for index, choice in enumerate(choices) if choice == feature]
-    if len(matches) != 1:
-        raise ValueError(
-            f"feature names {feature!r}, and X has {len(matches) or 'no'} such "
-            f"columns. Give a name, or a position from 0 to {columns.n_columns - 1}."
-        )
-    return matches[0]
-
-
-def _span(low: float, high: float) -> str:
-    """Write a range with as many digits as it takes to tell its ends apart."""
-    for digits in range(3, 18):
-        if (first := f"{low:.{digits}g}") != (last := f"{high:.{digits}g}"):
-            return f"{first} to {last}"
-    return f"{low:g}"

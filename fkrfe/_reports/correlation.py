@@ -8,20 +8,10 @@ from scipy.special import gammaln
 from scipy.stats import hypergeom, rankdata
 
 from fkrfe._data import Floats
+from fkrfe._ranks import centred_ranks
 
 # A uniform variable has this much less entropy than a normal one of equal variance.
 _UNIFORM_DEFICIT = np.log(2 * np.pi * np.e / 12) / 2
-
-
-def dense_ranks(values: NDArray[Any]) -> Floats:
-    """Rank each column's known values, and centre the ranks on 0. NaN stays NaN."""
-    missing = np.isnan(values)
-    if not missing.any():
-        return rankdata(values, axis=0) - (len(values) + 1) / 2
-    ranks = rankdata(np.where(missing, np.inf, values), axis=0)
-    # Infinities were ranked as if they tied with the missing cells.
-    ranks -= np.isposinf(values) * missing.sum(axis=0) / 2
-    return np.where(missing, np.nan, ranks - ((~missing).sum(axis=0) + 1) / 2)
 
 
 def sparse_ranks(matrix: Any) -> Any:
@@ -64,7 +54,7 @@ def spearman(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     Also return about how often a shuffle of one column would do as well.
     """
     unknown = np.isnan(a) | np.isnan(b)
-    a, b = (dense_ranks(np.where(unknown, np.nan, side)) for side in (a, b))
+    a, b = (centred_ranks(np.where(unknown, np.nan, side)) for side in (a, b))
     n = (~unknown).sum(axis=0)
     scale = np.sqrt(np.nansum(a * a, axis=0) * np.nansum(b * b, axis=0))
     r = np.clip(np.nansum(a * b, axis=0) / np.where(scale > 0, scale, np.inf), -1, 1)

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
+from fkrfe._columns import read_fitted
 from fkrfe._data import MIN_ROWS, Block, Floats, Table
-from fkrfe._input import read_fitted
+from fkrfe._ranks import centred_ranks
 from fkrfe._reports.correlation import (
     chance_of_same_partition,
     correlations,
-    dense_ranks,
     sparse_ranks,
     spearman,
 )
@@ -118,7 +118,7 @@ def _ranks(table: Table) -> Floats:
 
 def _informative_ranks(values: Any) -> Floats:
     """Rank the columns. One with a single value can only tell where it is missing."""
-    ranks = dense_ranks(values.toarray() if issparse(values) else values)
+    ranks = centred_ranks(values.toarray() if issparse(values) else values)
     flat = ~(ranks > 0).any(axis=0)
     ranks[:, flat] = np.isnan(ranks[:, flat])
     return ranks

@@ -1,1 +1,1 @@
-"""Slice the response, score the columns and keep the best."""
+"""Score the columns one by one, and keep the best."""

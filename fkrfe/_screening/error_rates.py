@@ -6,17 +6,16 @@ has their correlations, ties and levels, and nothing needs to be assumed about t
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from fkrfe._data import Block, Floats, Indices, Response
-from fkrfe._input import Columns
+from fkrfe._columns import Columns
+from fkrfe._data import Block, Floats, Indices
+from fkrfe._outcomes import Outcome
+from fkrfe._outcomes.shuffle import permuted_rows
+from fkrfe._outcomes.slices import NSlices
 from fkrfe._screening.scorer import Scorer
-from fkrfe._screening.screen import screening_slices
-from fkrfe._screening.shuffle import permuted_rows
-from fkrfe._screening.slices import NSlices
 from fkrfe._screening.steps import MARGIN
 from fkrfe._threads import Threads, ranges
 
@@ -25,7 +24,7 @@ LEAST_ALPHA = 1e-4  # takes 99,999 permutations
 
 def null_scores(
     columns: Columns,
-    response: Response,
+    outcome: Outcome,
     n_slices: NSlices,
     alpha: float,
     rng: np.random.Generator,
@@ -33,18 +32,16 @@ def null_scores(
 ) -> Iterator[Floats]:
     """Score the columns against enough permutations for p-values of alpha / 10."""
 
-    def prepare(y: Response) -> Scorer:
-        return Scorer.prepare(
-            columns, screening_slices(y, n_slices), y.weights, threads
-        )
+    def prepare(y: Outcome) -> Scorer:
+        return Scorer.prepare(columns, y.screening_slices(n_slices), y.weights, threads)
 
     def draw() -> Scorer:
-        rows = permuted_rows(response, rng)
+        rows = permuted_rows(outcome, rng)
         if np.bincount(rows).max() == 1:
             return real.permuted(rows)
-        return prepare(_take_rows(response, rows))  # groups of unequal sizes traded
+        return prepare(outcome.take(rows))  # groups of unequal sizes traded
 
-    real = prepare(response)
+    real = prepare(outcome)
     # Reading a frame or a file can cost more than scoring it, so one pass serves
     # several permutations: as many as keep the result small and a block's work brief.
     batch = max(min(25, 2**22 // columns.n_columns, 2**18 // columns.n_rows), 1)
@@ -55,13 +52,6 @@ def null_scores(
 
 def _score_all(scorers: list[Scorer], block: Block) -> Floats:
     return np.column_stack([np.maximum(scorer(block), 0) for scorer in scorers])
-
-
-def _take_rows(response: Response, rows: Indices) -> Response:
-    weights = response.weights
-    if weights is not None:
-        weights = weights[rows] / weights[rows].mean()
-    return replace(response, values=response.values[rows], weights=weights)
 
 
 def familywise_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from fkrfe import _kolmogorov
+from fkrfe._columns import Columns
 from fkrfe._data import Block, Codes, Floats, Indices
-from fkrfe._input import Columns
 from fkrfe._screening.categories import numeric_noise, score_categories
 from fkrfe._screening.steps import Steps, cdf_steps
 from fkrfe._simd import level_code

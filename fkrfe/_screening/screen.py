@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkrfe import _kolmogorov
-from fkrfe._data import Codes, Floats, Indices, Response
-from fkrfe._input import Columns
+from fkrfe._columns import Columns
+from fkrfe._data import Codes, Floats, Indices
+from fkrfe._outcomes import Outcome
+from fkrfe._outcomes.slices import NSlices
 from fkrfe._screening.scorer import Scorer
-from fkrfe._screening.slices import NSlices, slice_response
-from fkrfe._screening.steps import LEFT_OUT, MARGIN, Steps
+from fkrfe._screening.steps import MARGIN, Steps
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
-
-_RARE = 2  # a class of at most this many rows is far from the others in most columns
 
 
 @dataclass(frozen=True)
@@ -40,24 +39,9 @@ def score_columns(
     return np.maximum(scores, 0, out=scores)
 
 
-def screening_slices(response: Response, n_slices: NSlices) -> Codes:
-    """Slice the response so that no rare class saturates the scores.
-
-    Rare classes are left out if two others remain, and pooled if only one does.
-    """
-    slices = slice_response(response, n_slices)
-    if response.n_classes > 2:
-        is_rare = np.bincount(response.values) <= _RARE
-        n_common = np.count_nonzero(~is_rare)
-        if n_common:
-            label = LEFT_OUT if n_common > 1 else is_rare.argmax()
-            slices[is_rare[slices]] = label
-    return slices
-
-
 def screen(
     columns: Columns,
-    response: Response,
+    outcome: Outcome,
     n_slices: NSlices,
     size: int,
     rng: np.random.Generator,
@@ -65,10 +49,10 @@ def screen(
 ) -> Screen:
     """Keep the `size` columns that score best.
 
-    Equal scores go by the mean distance over pairs of slices, and then by lot.
+    Equal scores go by the mean distance over pairs of slices, and then by a draw.
     """
-    slices = screening_slices(response, n_slices)
-    scorer = Scorer.prepare(columns, slices, response.weights, threads)
+    slices = outcome.screening_slices(n_slices)
+    scorer = Scorer.prepare(columns, slices, outcome.weights, threads)
     scores, steps = columns.map_blocks(scorer, threads), scorer.steps
     if scores.max() == _kolmogorov.CONSTANT:
         raise ValueError(
@@ -83,8 +67,8 @@ def screen(
     if steps.n_slices.max() > 2:  # or else the mean is the score
         tied = (np.bincount(places)[places] > 1) & (scores[finalists] > 0)
         means[tied] = _mean_distances(columns, finalists[tied], steps)
-    lots = rng.permutation(len(finalists))
-    best = finalists[np.lexsort((lots, _places(means), places))[:size]]
+    tie_break = rng.permutation(len(finalists))
+    best = finalists[np.lexsort((tie_break, _places(means), places))[:size]]
 
     n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
     return Screen(np.maximum(scores, 0, out=scores), best, n_varying)

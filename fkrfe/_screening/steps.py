@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._data import Codes, Floats
-
-LEFT_OUT = -1  # the label of a row that is in no slice
+from fkrfe._data import LEFT_OUT, Codes, Floats
 
 # Scores that are closer than this are equal: all their rounding adds up to less.
 MARGIN = 1e-12

@@ -1,1 +1,1 @@
-"""Repeat a whole selection, to tell how far it can be trusted."""
+"""Where pickles of format 1 look for `Assessment`."""

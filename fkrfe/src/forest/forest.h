@@ -1,4 +1,4 @@
-/* The data that the forest's kernels share. The dtypes in _growing/ranks.py and _growing/trees.py
+/* The data that the forest's kernels share. The dtypes in _trees/ranks.py and _trees/trees.py
  * mirror `struct column` and `struct node`. */
 #ifndef FKRFE_FOREST_H
 #define FKRFE_FOREST_H

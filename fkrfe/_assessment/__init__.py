@@ -1,0 +1,1 @@
+"""Repeat a whole selection, to tell how far it can be trusted."""

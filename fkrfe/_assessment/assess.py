@@ -1,0 +1,154 @@
+"""Repeat a whole selection, to tell how far it can be trusted."""
+
+from itertools import count
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from fkrfe._assessment.held_out import choose_scorer, held_out_scores
+from fkrfe._assessment.refits import Study, Workers, quiet
+from fkrfe._assessment.result import Assessment
+from fkrfe._assessment.significance import permutation_test
+from fkrfe._assessment.splits import check_size, make_folds, make_halves
+from fkrfe._assessment.stability import nogueira_index, selection_frequency
+from fkrfe._estimators.configure import given_task
+from fkrfe._filter import KolmogorovFilter
+from fkrfe._parameters import RandomState, check, check_n_jobs, generator
+from fkrfe._progress import progress
+from fkrfe._selector import FKRFE
+from fkrfe._validation import Training, read_training, resolve_task
+from fkrfe._validation.task import has_fractions
+
+N_PAIRS = 16  # of halves; with the other defaults, that makes at most 170 fits
+
+
+def assess(
+    selector: FKRFE | KolmogorovFilter,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = 5,
+    groups: Any = None,
+    scoring: Any = None,
+    n_permutations: int = 99,
+    random_state: RandomState = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Assessment:
+    """Tell whether there is signal, how well it predicts, and which columns are stable.
+
+    Any selector returns columns, even from noise. So the whole selection is run
+    again: on shuffles of y, on the training part of each fold, and on halves of the
+    data. With the defaults that takes at most 170 fits, 64 of them on half the rows.
+
+    Parameters
+    ----------
+    selector : FKRFE or KolmogorovFilter
+        Only its parameters are used, and it is not changed. A filter predicts through
+        a forest on the columns that it keeps.
+    X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+        All the columns, before any selection that looked at y.
+    y : array-like of shape (n,)
+        The response. The task is decided once, on all of it.
+    cv : int, splitter or iterable of (train, test), default=5
+        An int gives shuffled folds, stratified for classes, that keep groups whole.
+    groups : array-like of shape (n,), default=None
+        The subject of each row, where several rows come from one. If y is constant
+        within each group it is shuffled between the groups, and else within them.
+    scoring : str or callable, default=None
+        A scikit-learn scorer or its name. None is R^2, or balanced accuracy.
+    n_permutations : int, default=99
+        The most shuffles of y. The least possible p-value is 1 / (n_permutations + 1).
+        The test stops early once p is sure to be above 0.1, and 0 skips it.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the folds, the halves, the shuffles, and a selector that has no seed.
+        Pass an int for the same result at every call, and at any `n_jobs`.
+    n_jobs : int, default=None
+        The number of fits to run at once, on joblib's active backend. If more than
+        one, each fit uses a single thread.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Returns
+    -------
+    assessment : Assessment
+        Print it for a summary in plain words.
+
+    Examples
+    --------
+    >>> from fkrfe import FKRFE, assess
+    >>> from fkrfe.datasets import make_example
+    >>> X, y, support = make_example(3, n_features=50, random_state=0)
+    >>> result = assess(FKRFE(n_estimators=20), X, y, n_permutations=19, random_state=0)
+    >>> result.p_value
+    0.05
+    >>> bool(result.selection_frequency[support].min() > result.chance_frequency)
+    True
+    """
+    if not isinstance(selector, FKRFE | KolmogorovFilter):
+        raise TypeError(
+            "selector must be an FKRFE or a KolmogorovFilter, such as FKRFE(); got "
+            f"{selector!r:.80}. For other models, see scikit-learn's cross_validate."
+        )
+    check("n_permutations", n_permutations, least=0)
+    check_n_jobs(n_jobs)
+    # Streams of their own keep each part the same, whatever the others draw.
+    for_seed, for_folds, for_test, for_halves = generator(random_state).spawn(4)
+    task = given_task(selector) if isinstance(selector, FKRFE) else selector.task
+    with quiet():
+        data = read_training(X, y, task=task, groups=groups)
+    check_size(data.outcome)
+    resolve_task(y, task)  # for its warning, if the task is in doubt
+    score_name, scorer = choose_scorer(scoring, data.outcome.task)
+    workers = Workers(X, n_jobs)
+    study = make_study(selector, data, for_seed, one_thread=workers.count > 1)
+    folds = make_folds(cv, X, study.y, groups, study.outcome, for_folds)
+    halves = make_halves(study.outcome, N_PAIRS, for_halves)
+    p = data.columns.n_columns
+
+    with progress("assess", verbose) as report:
+        done, total = count(2), 2 + len(folds) + n_permutations + 2 * len(halves)
+        workers.on_result = lambda: report(next(done) / total)
+        fitted = clone(study.selector).fit(X, y, groups=groups)
+        scores, baselines = held_out_scores(study, folds, scorer, workers)
+        test = permutation_test(study, n_permutations, for_test, workers)
+        total -= n_permutations - test.n_run
+        frequency = selection_frequency(study, halves, p, for_halves, workers)
+        # One shuffle serves all the halves: a column that fits it by chance does so in
+        # many of them, as a noise column does for the true y.
+        null = study.shuffled(test.best_shuffle)
+        halves = make_halves(null.outcome, N_PAIRS, for_halves)
+        by_chance = selection_frequency(null, halves, p, for_halves, workers)
+
+    return Assessment(
+        selector=fitted,
+        p_value=test.p_value,
+        n_permutations=test.n_run,
+        scoring=score_name,
+        fold_scores=scores,
+        baseline_fold_scores=baselines,
+        selection_frequency=frequency,
+        chance_frequency=float(by_chance.max()),
+        stability=nogueira_index(frequency, len(halves)),
+        chance_stability=nogueira_index(by_chance, len(halves)),
+    )
+
+
+def make_study(
+    selector: Any, data: Training, rng: np.random.Generator, one_thread: bool
+) -> Study:
+    """Fix the selector's task, seed and threads, the same for all the fits."""
+    given = selector.get_params()
+    params: dict[str, Any] = {"task": data.outcome.task}
+    if selector.random_state is None:
+        params["random_state"] = int(rng.integers(2**32))
+    if "verbose" in given:
+        params["verbose"] = 0
+    if one_thread:
+        params |= {name: 1 for name in given if name.endswith("n_jobs")}
+
+    y = data.outcome.labels
+    if data.outcome.task == "classification" and has_fractions(y):
+        y = y.astype(str)  # A plain array cannot say that 0.5 and 1.5 are categories.
+    return Study(clone(selector).set_params(**params), y, data.outcome)

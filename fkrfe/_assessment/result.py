@@ -1,0 +1,229 @@
+"""What `assess` found, as numbers and in plain words."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from fkrfe._data import Floats, Indices
+from fkrfe._reports.tables import PrintedTable, column_names
+
+SIGNIFICANT = 0.05
+OFTEN = 0.5  # a stable column is selected in at least this share of the halves
+
+_SCORE_WORDS = {"r2": "R^2", "balanced_accuracy": "balanced accuracy"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """How far a selection can be trusted. `assess` makes it; print it for a summary.
+
+    Attributes
+    ----------
+    selector : FKRFE or KolmogorovFilter
+        A copy of the selector, fitted on all the rows.
+    p_value : float
+        For "y does not depend on X". It says nothing of any single column. NaN if
+        ``n_permutations=0``.
+    n_permutations : int
+        The number of shuffles that were run, which is fewer after an early stop.
+    scoring : str
+        The name of the score.
+    score, baseline_score : float
+        The mean held-out score, and that of a model that ignores X.
+    score_std : float
+        The standard deviation of the score over the folds. The folds share training
+        rows, so it gives no confidence interval. NaN if there is only one score.
+    fold_scores, baseline_fold_scores : ndarray of shape (n_folds,)
+        The scores of each fold. If some fold lacks a class, or has a constant y to
+        test on, they hold one score, of the pooled predictions of all the folds.
+    selection_frequency : ndarray of shape (p,)
+        The share of 32 halves of the data, in complementary pairs, in which each
+        column was selected.
+    chance_frequency : float
+        The highest frequency of any column when y is shuffled. The shuffle is the one
+        that did best in the test. This is a yardstick, and controls no error rate.
+    stability, chance_stability : float
+        Nogueira's index of the halves' selections, for y and for that shuffle: 1 if
+        they are all the same, and about 0 if they are unrelated.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fkrfe import KolmogorovFilter, assess
+    >>> rng = np.random.default_rng(0)
+    >>> X, y = rng.normal(size=(40, 100)), rng.normal(size=40)
+    >>> result = assess(KolmogorovFilter(5), X, y, random_state=0)
+    >>> "There is no evidence" in str(result)
+    True
+    """
+
+    selector: Any
+    p_value: float
+    n_permutations: int
+    scoring: str
+    fold_scores: Floats
+    baseline_fold_scores: Floats
+    selection_frequency: Floats
+    chance_frequency: float
+    stability: float
+    chance_stability: float
+
+    @property
+    def score(self) -> float:
+        return float(self.fold_scores.mean())
+
+    @property
+    def baseline_score(self) -> float:
+        return float(self.baseline_fold_scores.mean())
+
+    @property
+    def score_std(self) -> float:
+        scores = self.fold_scores
+        return float(scores.std(ddof=1)) if len(scores) > 1 else math.nan
+
+    def to_frame(self) -> Any:
+        """Return a pandas frame with a row for each column of X.
+
+        Returns
+        -------
+        frame : pandas.DataFrame
+            ``name``, ``selected`` (on all the rows), ``selection_frequency`` and
+            ``filter_score``. The most frequent come first, and the index is the
+            position in X.
+        """
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError(
+                "to_frame needs pandas: run `pip install pandas`. The same numbers "
+                "are in the attributes, such as selection_frequency."
+            ) from error
+        order = by_frequency(self)
+        table = {
+            "name": column_names(self.selector, order),
+            "selected": self.selector.get_support()[order],
+            "selection_frequency": self.selection_frequency[order],
+            "filter_score": self.selector.scores_[order],
+        }
+        return pandas.DataFrame(table, index=pandas.Index(order, name="column"))
+
+    def __repr__(self) -> str:
+        parts = [
+            question + "\n" + textwrap.indent(textwrap.fill(answer, 78), "  ")
+            for question, answer in self._answers().items()
+        ]
+        return "\n\n".join([*parts, textwrap.indent(repr(self._table()), "  ")])
+
+    def _repr_html_(self) -> str:
+        parts = [
+            f"<p><b>{question}</b><br>{escape(answer)}</p>"
+            for question, answer in self._answers().items()
+        ]
+        return f"<div>{''.join(parts)}{self._table()._repr_html_()}</div>"
+
+    def _answers(self) -> dict[str, str]:
+        return {
+            "Is there signal?": self._signal(),
+            "How well does it predict new samples?": self._prediction(),
+            "Which columns can be relied on?": self._columns(),
+        }
+
+    def _signal(self) -> str:
+        n_run, p = self.n_permutations, f"(p = {self.p_value:.2g})"
+        if n_run == 0:
+            return "This was not tested, as n_permutations is 0."
+        if self.p_value <= SIGNIFICANT:
+            n_as_good = round(self.p_value * (n_run + 1)) - 1
+            return (
+                f"Yes {p}. The selection was repeated on {n_run} shuffles of the "
+                f"outcome, and {n_as_good or 'none'} of them did as well as the real "
+                "one."
+            )
+        if self._too_few_shuffles():
+            return (
+                f"That cannot be told {p}: {n_run} shuffles are too few to reach "
+                f"p = {SIGNIFICANT}. Raise n_permutations to 99."
+            )
+        return (
+            f"There is no evidence of signal {p}. Too many shuffles of the response "
+            "did as well as the real one, so the selected columns may be pure chance. "
+            "A weak signal can go unseen in few samples."
+        )
+
+    def _too_few_shuffles(self) -> bool:
+        # An early stop takes at least ten shuffles that do as well, and is an answer.
+        n_run = self.n_permutations
+        return 1 / (n_run + 1) > SIGNIFICANT and round(self.p_value * (n_run + 1)) < 10
+
+    def _prediction(self) -> str:
+        name, scores = _SCORE_WORDS.get(self.scoring, self.scoring), self.fold_scores
+        text = (
+            f"On samples left out of the selection, the {name} is {self.score:.3g}, "
+            f"against {self.baseline_score:.3g} for a guess that ignores the columns."
+        )
+        if len(scores) > 1:
+            text += (
+                f" It ranges from {scores.min():.3g} to {scores.max():.3g} over the "
+                f"{len(scores)} folds (a spread, not a confidence interval)."
+            )
+        if self.score <= self.baseline_score:
+            text += " The selected columns predict no better than that guess."
+        if self.scoring == "r2" and self.score <= 0 and self.p_value <= SIGNIFICANT:
+            text += " If the response has a few extreme values, they decide R^2."
+        return text
+
+    def _columns(self) -> str:
+        text = (
+            f"{self._verdict_on_columns()} The selection was repeated on random halves "
+            "of the samples. With a shuffled response, the luckiest column was picked "
+            f"in {self.chance_frequency:.0%} of them."
+        )
+        if not math.isnan(self.stability + self.chance_stability):
+            text += (
+                f" The stability is {self.stability:.2f}, where 1 means the same "
+                f"columns every time; the shuffle gave {self.chance_stability:.2f}."
+            )
+        return text
+
+    def _verdict_on_columns(self) -> str:
+        n_selected, n_stable = self.selector.get_support().sum(), self._stable().sum()
+        if n_selected == 0:
+            return "No column was selected."
+        if self.p_value > SIGNIFICANT:
+            return "None, without evidence of signal."
+        verdict = (
+            f"{n_stable or 'None'} of the {n_selected} selected "
+            f"{'is' if n_stable <= 1 else 'are'} stable: picked in at least half of "
+            "the repeats, and more often than chance."
+        )
+        if n_stable == 0:
+            verdict += " Another set of samples would probably give other columns."
+        return verdict
+
+    def _stable(self) -> Any:
+        frequency = self.selection_frequency
+        often = (frequency >= OFTEN) & (frequency > self.chance_frequency)
+        return often & self.selector.get_support() & (not self.p_value > SIGNIFICANT)
+
+    def _table(self) -> PrintedTable:
+        """List the selected columns, and any others that beat chance."""
+        frequency, selected = self.selection_frequency, self.selector.get_support()
+        order = by_frequency(self)
+        listed = order[(selected | (frequency > self.chance_frequency))[order]]
+        return PrintedTable(
+            {
+                "column": np.array(column_names(self.selector, listed), dtype=object),
+                "selected": np.where(selected[listed], "yes", "no"),
+                "picked in": np.array([f"{share:.0%}" for share in frequency[listed]]),
+                "stable": np.where(self._stable()[listed], "yes", "no"),
+            }
+        )
+
+
+def by_frequency(assessment: Assessment) -> Indices:
+    """Order the columns: the most often selected first, then by the filter's score."""
+    return np.lexsort((-assessment.selector.scores_, -assessment.selection_frequency))

@@ -1,0 +1,49 @@
+"""How often each column is selected from half of the data."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fkrfe._assessment.refits import Study, Workers
+from fkrfe._data import Floats, Indices
+
+
+def selection_frequency(
+    study: Study,
+    halves: list[Indices],
+    n_columns: int,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Floats:
+    """Return the share of the halves in which each column is selected.
+
+    Each half has its own seed, or the same copy of a column would win every tie.
+    """
+    seeds = rng.integers(2**32, size=len(halves)).tolist()
+    tasks = (
+        (study.with_params(random_state=seed), rows)
+        for seed, rows in zip(seeds, halves, strict=True)
+    )
+    selected = np.concatenate(list(workers.map(_select, tasks)))
+    return np.bincount(selected, minlength=n_columns) / len(halves)
+
+
+def _select(X: Any, task: tuple[Study, Indices]) -> Indices:
+    study, rows = task
+    if not study.outcome.varies(rows):
+        return np.empty(0, np.intp)
+    return study.fit(X, rows).get_support(indices=True)
+
+
+def nogueira_index(frequency: Floats, n_sets: int) -> float:
+    """Return 1 for identical sets, and about 0 for sets drawn at random.
+
+    This is the index of Nogueira, Sechidis and Brown (2018). It is NaN if every set
+    is empty, or holds every column.
+    """
+    share = frequency.mean()
+    if share in (0, 1):
+        return math.nan
+    variance = np.mean(frequency * (1 - frequency)) * n_sets / (n_sets - 1)
+    return float(1 - variance / (share * (1 - share)))

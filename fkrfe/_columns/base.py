@@ -1,0 +1,133 @@
+"""What the algorithm sees of X, whatever its form."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fkrfe._columns.labels import distinct, encode, is_number, plain
+from fkrfe._data import Block, Floats, Indices, Table
+from fkrfe._threads import Threads, ranges
+
+Work = Callable[[Block], NDArray[Any]]
+Levels = dict[int, list[Any]]
+
+_LARGEST_BLOCK = 2**20  # values: some milliseconds of work, and 8 MB if it is a copy
+_SMALLEST_BLOCK = 2**18  # less would not repay the cost of handing it to a thread
+
+
+class Columns(ABC):
+    """A reference to X that reads a few columns at a time.
+
+    Making one looks only at the shape and the names. `prepare` must come before
+    any values are read.
+    """
+
+    def __init__(
+        self, shape: tuple[int, ...], names: Sequence[Any] | None = None
+    ) -> None:
+        if len(shape) != 2:
+            raise ValueError(
+                f"X must have two dimensions, rows by columns; got shape {shape}. "
+                "Reshape your data: X.reshape(-1, 1) is one column, and "
+                "X.reshape(1, -1) is one row."
+            )
+        for size, unit in zip(shape, ["sample", "feature"], strict=True):
+            if size == 0:
+                raise ValueError(
+                    f"X has 0 {unit}(s) (shape={shape}) while a minimum of 1 is "
+                    "required."
+                )
+        self._n_input_rows, self.n_columns = shape
+        self.names = names  # the input's own column labels
+        self.levels: Levels = {}  # the labels of each category column, in code order
+        self._ordered: set[int] = set()  # category columns whose codes are ranks
+        self._rows: Indices | slice = slice(None)
+
+    @cached_property
+    def n_rows(self) -> int:
+        return self._n_input_rows
+
+    @property
+    def unordered(self) -> list[int]:
+        """The positions of the unordered categories."""
+        return [index for index in self.levels if self._n_unordered(index)]
+
+    def prepare(
+        self, rows: Indices | None = None, levels: Levels | None = None
+    ) -> None:
+        """Keep only `rows`, and find the categories' levels unless they are given."""
+        if rows is not None and len(rows) < self.n_rows:
+            self._rows, self.n_rows = rows, len(rows)
+        if levels is None:
+            self._find_levels()
+        else:
+            self.levels = levels
+
+    def take(self, indices: ArrayLike) -> Table:
+        """Copy a few columns into a dense table."""
+        indices = np.asarray(indices, dtype=np.intp)
+        values = np.empty((self.n_rows, len(indices)), order="F")
+        n_levels = np.zeros(len(indices), dtype=np.int32)
+        coded = np.array([index in self.levels for index in indices.tolist()], bool)
+        if not coded.all():
+            values[:, ~coded] = self._numbers(indices[~coded])
+        for position in np.flatnonzero(coded):
+            index = int(indices[position])
+            values[:, position] = self._codes(index)
+            n_levels[position] = self._n_unordered(index)
+        return Table(values, n_levels)
+
+    @abstractmethod
+    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
+        """Join the results of `work`, one for each column, in column order."""
+
+    @abstractmethod
+    def select(self, indices: Indices) -> Any:
+        """Return some columns of the input, in its own container and dtypes."""
+
+    @abstractmethod
+    def _numbers(self, indices: Indices) -> NDArray[Any]:
+        """Read the kept rows of one or more columns of numbers, as a dense array."""
+
+    def _labels(self, index: int) -> list[Any]:
+        """Read the kept rows of one column as plain values."""
+        return self._numbers(np.array([index]))[:, 0].tolist()
+
+    def _find_levels(self) -> None:
+        self.levels = {}
+
+    def _n_unordered(self, index: int) -> int:
+        return 0 if index in self._ordered else len(self.levels[index])
+
+    def _codes(self, index: int) -> Floats:
+        labels, levels = self._labels(index), self.levels[index]
+        codes = encode(labels, levels)
+        if levels and np.isnan(codes).all() and (unseen := distinct(labels)):
+            kinds = {is_number(level) for level in levels}
+            if not any(is_number(label) in kinds for label in unseen):
+                raise ValueError(
+                    f"{self._title(index)} held categories such as {levels[0]!r} at "
+                    f"fit, but now holds {unseen[0]!r}. Pass labels of the same type."
+                )
+        return codes
+
+    def _title(self, index: int) -> str:
+        return f"Column {index if self.names is None else plain(self.names[index])!r}"
+
+
+def block_size(n_values: int, n_threads: int) -> int:
+    """Choose the number of values in a block: several blocks for each thread."""
+    share = n_values // (4 * n_threads) if n_threads > 1 else _LARGEST_BLOCK
+    return min(max(share, _SMALLEST_BLOCK), _LARGEST_BLOCK)
+
+
+def cut_columns(n_rows: int, n_columns: int, n_threads: int) -> list[slice]:
+    """Cut dense columns into blocks that fill whole SIMD registers."""
+    size = block_size(n_rows * n_columns, n_threads)
+    # With very many rows, 64 columns would be too long a wait for Ctrl-C.
+    unit = 64 if n_rows <= 2**16 else 16
+    return ranges(n_columns, max(size // (n_rows * unit), 1) * unit)

@@ -1,0 +1,86 @@
+"""X as a Dask array, whose chunks are worked on where they lie."""
+
+import sys
+from functools import cached_property
+from math import isnan, prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+
+from fkrfe._columns.base import Columns, Work
+from fkrfe._columns.dense import DenseColumns
+from fkrfe._columns.numeric import check_numeric
+from fkrfe._columns.sparse import SparseColumns
+from fkrfe._data import Indices
+from fkrfe._threads import Threads, ranges
+
+_SMALL_CHUNK_BYTES = 2**25
+
+
+class DaskColumns(Columns):
+    """Only the results of the work, and the columns taken, come to the client."""
+
+    def __init__(self, array: Any) -> None:
+        check_numeric(array.dtype)
+        if array.ndim == 2 and isnan(array.shape[1]):
+            array = array.copy().compute_chunk_sizes()
+        if array.ndim == 2 and 0 in array.chunks[1]:
+            # Dask cannot pick columns from an array that has many empty chunks.
+            array = array.rechunk({1: tuple(filter(None, array.chunks[1])) or -1})
+        super().__init__(array.shape)
+        self._array = array
+
+    @cached_property
+    def n_rows(self) -> int:
+        """Count the rows only when asked, so that `transform` computes nothing."""
+        if isnan(self._array.shape[0]):
+            self._array = self._array.copy().compute_chunk_sizes()
+        return self._array.shape[0]
+
+    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
+        """Run on Dask's scheduler, whose workers take the place of `threads`."""
+        dask = sys.modules["dask"]
+
+        rows = np.arange(self.n_rows) if isinstance(self._rows, slice) else self._rows
+        array = _with_whole_columns(self._array)
+        # As nodes of the graph, these go to each worker once, not with each task.
+        shared = dask.delayed(work, traverse=False), dask.delayed(rows)
+        tasks = [
+            dask.delayed(_map_chunk)(chunk, *shared) for chunk in array.to_delayed()[0]
+        ]
+        return np.concatenate(dask.compute(*tasks))
+
+    def select(self, indices: Indices) -> Any:
+        return self._array[:, indices]
+
+    def _numbers(self, indices: Indices) -> NDArray[Any]:
+        columns = _in_memory(self.select(indices).compute())
+        return columns._numbers(np.arange(len(indices)))[self._rows]
+
+
+def _with_whole_columns(array: Any) -> Any:
+    """Join the rows, and split the columns so that chunks do not grow large.
+
+    Chunks that fit a worker before still do. Chunks of columns are never merged,
+    so that a new chunk needs only the old ones above and below each other.
+    """
+    if array.numblocks[0] == 1:
+        return array
+    limit = max(prod(array.chunksize) * array.itemsize, _SMALL_CHUNK_BYTES)
+    widest = max(limit // (array.shape[0] * array.itemsize), 1)
+    spans = (span for width in array.chunks[1] for span in ranges(width, widest))
+    widths = tuple(span.stop - span.start for span in spans)
+    # Without the limit, Dask merges chunks up to 128 MiB on the way.
+    return array.rechunk((-1, widths), block_size_limit=limit)
+
+
+def _map_chunk(chunk: Any, work: Work, rows: Indices) -> NDArray[Any]:
+    columns = _in_memory(chunk)
+    columns.prepare(rows)
+    return columns.map_blocks(work, Threads(1))
+
+
+def _in_memory(chunk: Any) -> Columns:
+    return SparseColumns(chunk) if issparse(chunk) else DenseColumns(chunk)

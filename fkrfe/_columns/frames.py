@@ -1,0 +1,136 @@
+"""X as a frame, or as an array of Python objects or of text."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+
+from fkrfe._columns.mixed import Column, MixedColumns
+from fkrfe._data import Indices
+from fkrfe._threads import ranges
+
+_NOT_IN_NUMPY = (nw.Decimal, nw.Int128, nw.UInt128)
+_NUMBER_TYPES = frozenset([bool, int, float])
+
+
+class NarwhalsColumns(MixedColumns):
+    """A polars frame, an Arrow table, or any other frame that narwhals reads."""
+
+    def __init__(self, frame: nw.DataFrame[Any]) -> None:
+        super().__init__(frame.shape, frame.columns)
+        self._frame = frame
+
+    def select(self, indices: Indices) -> Any:
+        return self._frame[:, indices.tolist()].to_native()
+
+    def _numeric_dtypes(self) -> Iterator[Hashable | None]:
+        # In pieces: the schema of a wide frame is as large as its values.
+        for span in ranges(self.n_columns, 2**14):
+            for dtype in self._frame[
+                :, list(range(span.start, span.stop))
+            ].schema.dtypes():
+                numeric = dtype.is_numeric() or dtype == nw.Boolean
+                yield dtype if numeric and dtype not in _NOT_IN_NUMPY else None
+
+    def _read_alike(self, indices: Indices) -> NDArray[Any]:
+        once, positions = np.unique(indices, return_inverse=True)  # names cannot repeat
+        values = self._frame[:, once.tolist()].to_numpy()[:, positions]
+        # Booleans with nulls come as objects.
+        return values.astype(np.float64) if values.dtype == object else values
+
+    def _read_column(self, index: int) -> Column:
+        return _series_column(self._frame[:, index])
+
+
+class PandasColumns(MixedColumns):
+    """A pandas frame, read by position.
+
+    narwhals would refuse repeated names, and would read one column at a time where
+    pandas can give a view of thousands.
+    """
+
+    def __init__(self, frame: Any) -> None:
+        super().__init__(frame.shape, frame.columns)
+        self._frame = frame
+        # A slice is a view if the columns share arrays, but slow if each has its own,
+        # as after `read_csv`.
+        n_arrays = getattr(getattr(frame, "_mgr", None), "nblocks", 1)
+        self._consolidated = n_arrays <= 1 + self.n_columns // 16
+
+    def select(self, indices: Indices) -> Any:
+        # Without the copy, a view could keep all of X alive.
+        return self._frame.iloc[:, indices].copy()
+
+    def _numeric_dtypes(self) -> Iterator[Hashable | None]:
+        # `frame.dtypes` would leave a cache of 500 bytes on each of the frame's arrays.
+        own = (self._array(index).dtype for index in range(self.n_columns))
+        for dtype in self._frame.dtypes if self._consolidated else own:
+            yield dtype if dtype.kind in "biuf" else None
+
+    def _read_alike(self, indices: Indices) -> NDArray[Any]:
+        arrays = map(self._array, indices.tolist())
+        if not isinstance(self._array(int(indices[0])), np.ndarray):
+            return np.array([_with_nan(array) for array in arrays]).T
+        if self._consolidated and np.all(np.diff(indices) == 1):
+            return self._frame.iloc[:, indices[0] : indices[-1] + 1].to_numpy()
+        return np.array(list(arrays)).T
+
+    def _read_column(self, index: int) -> Column:
+        array = self._array(index)
+        dtype = array.dtype
+        if hasattr(dtype, "pyarrow_dtype"):
+            arrow = array.__arrow_array__()
+            return _series_column(nw.from_native(arrow, series_only=True))
+        values = array.astype(object).tolist()
+        if not hasattr(dtype, "categories"):
+            return Column(values)
+        order = dtype.categories.tolist() if dtype.ordered else None
+        return Column(values, True, order)
+
+    def _array(self, index: int) -> Any:
+        # pandas' own accessor takes 1.4 µs a column, and any public one 10 to 20.
+        if hasattr(self._frame, "_get_column_array"):
+            return self._frame._get_column_array(index)
+        return self._frame.iloc[:, index].array
+
+
+class ObjectColumns(MixedColumns):
+    """An array of Python objects or of text, such as a mixed frame's `to_numpy()`."""
+
+    def __init__(self, array: NDArray[Any]) -> None:
+        super().__init__(array.shape)
+        self._array = array
+
+    def select(self, indices: Indices) -> NDArray[Any]:
+        return self._array[:, indices]
+
+    def _numeric_dtypes(self) -> Iterator[Hashable | None]:
+        for column in self._array.T:
+            yield float if _NUMBER_TYPES.issuperset(map(type, column)) else None
+
+    def _read_alike(self, indices: Indices) -> NDArray[Any]:
+        return self._array[:, indices].astype(np.float64)
+
+    def _read_column(self, index: int) -> Column:
+        return Column(self._array[:, index].tolist())
+
+
+def _with_nan(array: Any) -> NDArray[np.float64]:
+    """Convert one of pandas' nullable, Arrow-backed or sparse arrays of numbers."""
+    return array.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _series_column(series: nw.Series[Any]) -> Column:
+    values, dtype = series.to_list(), series.dtype
+    if isinstance(dtype, nw.Enum):
+        return Column(values, True, list(dtype.categories))
+    if dtype != nw.Categorical:
+        return Column(values)
+    # In polars only an Enum has a chosen order, whatever its older releases report.
+    is_polars = series.implementation.is_polars()
+    ordered = not is_polars and nw.is_ordered_categorical(series)
+    return Column(
+        values, True, series.cat.get_categories().to_list() if ordered else None
+    )

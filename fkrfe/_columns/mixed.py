@@ -1,0 +1,136 @@
+"""X whose columns each have a type of their own: numbers, categories or text."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from threading import Lock
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fkrfe._columns.base import Columns, Work, cut_columns
+from fkrfe._columns.labels import PLAIN_TYPES, distinct, is_number, plain
+from fkrfe._columns.numeric import for_kernels
+from fkrfe._columns.text import check_text, check_types, warn_of_spellings
+from fkrfe._data import MAX_LEVELS, Block, Codes, Indices
+from fkrfe._threads import Threads, ranges
+
+_NOT_NUMERIC = 0
+_UNORDERED_BLOCK = 2**14  # values: the filter shuffles these, at 60 times the cost
+
+
+class Column(NamedTuple):
+    """One column as Python objects, and what its dtype says of them."""
+
+    values: list[Any]
+    categorical: bool = False
+    order: list[Any] | None = None  # all the levels of an ordered category
+
+
+class MixedColumns(Columns):
+    """Columns of one numeric dtype are read together, and the others one by one."""
+
+    @abstractmethod
+    def _numeric_dtypes(self) -> Iterable[Hashable | None]:
+        """Give the dtype of each column, or None if it is not a numeric one."""
+
+    @abstractmethod
+    def _read_alike(self, indices: Indices) -> NDArray[Any]:
+        """Read all the rows of some columns that have the same numeric dtype."""
+
+    @abstractmethod
+    def _read_column(self, index: int) -> Column:
+        """Read all the rows of any one column."""
+
+    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
+        reading = Lock()  # pandas is not safe to share among threads
+
+        def run(indices: Indices) -> NDArray[Any]:
+            with reading:
+                block = self._block(indices)
+            return work(block)
+
+        parts = self._cut(threads.count)
+        results = np.concatenate(list(threads.map(run, parts)))
+        return results[np.argsort(np.concatenate(parts), kind="stable")]
+
+    def _cut(self, n_threads: int) -> list[Indices]:
+        """Cut the columns into blocks, with the unordered ones in blocks apart."""
+        unordered = self.unordered
+        others = np.delete(np.arange(self.n_columns), unordered)
+        width = max(_UNORDERED_BLOCK // self.n_rows, 1)
+        return [
+            *(
+                others[span]
+                for span in cut_columns(self.n_rows, len(others), n_threads)
+            ),
+            *(np.array(unordered[span]) for span in ranges(len(unordered), width)),
+        ]
+
+    def _block(self, indices: Indices) -> Block:
+        if np.all(self._dtype_codes[indices] != _NOT_NUMERIC):
+            return Block(self._numbers(indices))
+        table = self.take(indices)
+        return Block(table.values, unordered=bool(table.n_levels.any()))
+
+    @cached_property
+    def _dtype_codes(self) -> Codes:
+        codes: dict[Hashable, int] = {None: _NOT_NUMERIC}
+        each = (codes.setdefault(dtype, len(codes)) for dtype in self._numeric_dtypes())
+        return np.fromiter(each, np.int32, self.n_columns)
+
+    def _numbers(self, indices: Indices) -> NDArray[Any]:
+        codes = self._dtype_codes[indices]
+        if codes[0] != _NOT_NUMERIC and np.all(codes == codes[0]):
+            return for_kernels(self._read_alike(indices)[self._rows])
+        values = np.empty((self.n_rows, len(indices)), order="F")
+        for code in np.unique(codes[codes != _NOT_NUMERIC]):
+            values[:, codes == code] = self._numbers(indices[codes == code])
+        for position in np.flatnonzero(codes == _NOT_NUMERIC):
+            values[:, position] = self._unbox(int(indices[position]))
+        return values
+
+    def _unbox(self, index: int) -> NDArray[np.float64]:
+        """Read a column whose numbers are Python objects."""
+        labels = self._labels(index)
+        for label in labels:
+            if isinstance(label, str | bytes):
+                raise ValueError(
+                    f"{self._title(index)} held numbers at fit, but now holds the text "
+                    f"{label!r}. Convert it to numbers."
+                )
+        return np.array(labels, dtype=np.float64)
+
+    def _labels(self, index: int) -> list[Any]:
+        return self._plain_column(index).values
+
+    def _plain_column(self, index: int) -> Column:
+        values, categorical, order = self._read_column(index)
+        if not isinstance(self._rows, slice):
+            values = [values[row] for row in self._rows.tolist()]
+        if not PLAIN_TYPES.issuperset(map(type, values)):
+            if not categorical:
+                check_types(self._title(index), values)
+            values = list(map(plain, values))
+        return Column(values, categorical, order)
+
+    def _find_levels(self) -> None:
+        warned = False
+        for index in np.flatnonzero(self._dtype_codes == _NOT_NUMERIC).tolist():
+            labels, categorical, order = self._plain_column(index)
+            levels = distinct(labels if order is None else map(plain, order))
+            if len(levels) > MAX_LEVELS:
+                raise ValueError(
+                    f"{self._title(index)} has {len(levels):,} levels, and the limit "
+                    f"is {MAX_LEVELS:,}. Remove the unused ones, or use their codes."
+                )
+            if order is not None:
+                self._ordered.add(index)
+            elif not categorical:
+                if levels and all(map(is_number, levels)):
+                    continue
+                title = self._title(index)
+                check_text(title, labels, levels)
+                warned = warned or warn_of_spellings(title, levels)
+            self.levels[index] = levels

@@ -1,0 +1,76 @@
+"""X as a SciPy sparse matrix or array."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array
+
+from fkrfe._columns.base import Columns, Work, block_size
+from fkrfe._columns.numeric import check_numeric, for_kernels
+from fkrfe._data import Block, Indices
+from fkrfe._threads import Threads
+
+_COLUMN_COST = 16  # an empty column takes about as long as this many stored values
+
+
+class SparseColumns(Columns):
+    """Blocks are tidy copies of a few columns, so X is never sorted in place."""
+
+    def __init__(self, matrix: Any) -> None:
+        check_numeric(matrix.dtype)
+        super().__init__(matrix.shape)
+        self._matrix = matrix if matrix.format in ("csc", "csr") else matrix.tocsc()
+        _check_structure(self._matrix)
+
+    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
+        def run(span: tuple[int, int]) -> NDArray[Any]:
+            return work(Block(self._tidy(self._by_column[:, slice(*span)])))
+
+        cost = self._by_column.indptr + _COLUMN_COST * np.arange(self.n_columns + 1)
+        size = block_size(int(cost[-1]), threads.count)
+        starts = np.searchsorted(cost, np.arange(0, cost[-1], size))
+        edges = np.union1d(starts, [self.n_columns]).tolist()
+        return np.concatenate(list(threads.map(run, pairwise(edges))))
+
+    def select(self, indices: Indices) -> Any:
+        return self._matrix[:, indices]
+
+    @cached_property
+    def _by_column(self) -> Any:
+        return self._matrix.tocsc()
+
+    def _numbers(self, indices: Indices) -> NDArray[Any]:
+        return self._tidy(self.select(indices).tocsc()).toarray()
+
+    def _tidy(self, part: Any) -> Any:
+        """Keep the rows in use, sort them, add up duplicates and convert to float64."""
+        part = csc_array((part.data, part.indices, part.indptr), shape=part.shape)
+        if not isinstance(self._rows, slice):
+            part = part[self._rows]
+        if not part.has_canonical_format:
+            # Two transpositions are a stable sort, so the sums round as in `toarray`.
+            part = part.tocsr().tocsc()
+            part.sum_duplicates()
+        part.data = for_kernels(part.data).astype(np.float64, copy=False)
+        return part
+
+
+def _check_structure(matrix: Any) -> None:
+    """Check what SciPy takes on trust, as its `check_format` would do in place."""
+    n_lines, length = matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
+    starts = matrix.indptr
+    indices = matrix.indices[: starts[-1]]
+    if not (
+        len(starts) == n_lines + 1
+        and starts[0] == 0
+        and np.all(starts[:-1] <= starts[1:])
+        and starts[-1] <= min(len(matrix.indices), len(matrix.data))
+        and 0 <= indices.min(initial=0) <= indices.max(initial=0) < length
+    ):
+        raise ValueError(
+            f"X is a malformed sparse matrix: its indices or indptr do not fit its "
+            f"shape {matrix.shape}. X.check_format() tells more."
+        )

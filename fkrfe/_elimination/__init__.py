@@ -1,1 +1,0 @@
-"""Rounds of screening and elimination, and the rules that choose a set."""

@@ -1,0 +1,1 @@
+"""What the estimators are made of: parameters, protocol and pickles."""

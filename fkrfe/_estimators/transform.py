@@ -1,0 +1,87 @@
+"""`transform` for every form of X."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+from sklearn import get_config
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from fkrfe._columns.common import as_array, is_instance
+from fkrfe._columns.names import open_fitted
+
+
+class ColumnSelector(SelectorMixin):
+    """A selector that returns columns in the container that they came in."""
+
+    support_: NDArray[np.bool_]
+
+    def transform(self, X: Any) -> Any:
+        """Reduce X to the selected columns.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+            Rows with the same columns as at `fit`.
+
+        Returns
+        -------
+        X_selected : same kind as X, of shape (n, n_selected)
+            Frames keep their names and dtypes, sparse matrices stay sparse, and
+            Dask arrays stay lazy.
+        """
+        indices = self.get_support(indices=True)
+        selected = open_fitted(self, X).select(indices)
+        # `set_output` would make a frame of Python objects from these, or would fail.
+        configured = getattr(self, "_sklearn_output_config", {})
+        output = configured.get("transform", get_config()["transform_output"])
+        if output != "default" and is_instance(selected, "dask.array", "Array"):
+            return selected.compute()
+        if output == "pandas" and hasattr(type(selected), "to_pandas"):
+            return selected.to_pandas()
+        return selected
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the selected columns back in their places, with zeros in the others.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, n_selected)
+            What `transform` returned.
+
+        Returns
+        -------
+        X_original : array of shape (n, p)
+            Sparse or lazy if X is.
+        """
+        support = self.get_support()
+        if not (issparse(X) or is_instance(X, "dask.array", "Array")):
+            X = as_array("X", X)
+        if X.ndim != 2 or X.shape[1] != support.sum():
+            raise ValueError(
+                f"X has a different shape than during fitting: {support.sum()} columns "
+                f"were selected, but X has shape {X.shape}."
+            )
+        if issparse(X):
+            return super().inverse_transform(X)
+        # scikit-learn's own method would refuse NaN and text, and compute a Dask array.
+        padded = np.concatenate([np.zeros_like(X[:, :1]), X], axis=1)
+        return padded[:, np.cumsum(support) * support]
+
+    def _get_support_mask(self) -> NDArray[np.bool_]:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "support_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

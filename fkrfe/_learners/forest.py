@@ -1,0 +1,86 @@
+"""Forests as learners. Each keeps one seed, so sets are compared on equal draws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import sqrt
+from typing import Any
+
+from sklearn.base import clone
+
+from fkrfe._data import Floats, Indices, Table
+from fkrfe._learners.base import Fit
+from fkrfe._outcomes import Outcome
+from fkrfe._threads import Threads
+from fkrfe._trees.ensemble import OutOfBag, Settings, out_of_bag
+from fkrfe._trees.foreign import foreign_out_of_bag
+from fkrfe._trees.ranks import rank_table
+
+
+@dataclass(frozen=True)
+class Forest:
+    """Our forests, grown by `settings(n_rows, n_columns, decisive)`."""
+
+    settings: Callable[[int, int, bool], Settings]
+    seed: int
+    threads: Threads
+
+    def on(self, table: Table, decisive: bool = False) -> Fit:
+        ranked = rank_table(table)
+
+        def fit(positions: Indices, outcome: Outcome) -> OutOfBag:
+            settings = self.settings(len(table.values), len(positions), decisive)
+            subset = ranked.subset(positions)
+            return out_of_bag(subset, outcome, settings, self.seed, self.threads)
+
+        return fit
+
+
+@dataclass(frozen=True)
+class ForeignForest:
+    """Clones of one of scikit-learn's forests."""
+
+    template: Any
+    seed: int
+    threads: Threads
+
+    def on(self, table: Table, decisive: bool = False) -> Fit:
+        def fit(positions: Indices, outcome: Outcome) -> OutOfBag:
+            values = table.values[:, positions]
+            forest = fit_foreign(self.template, values, outcome)
+            return foreign_out_of_bag(forest, values, outcome, self.seed, self.threads)
+
+        return fit
+
+
+def fit_foreign(template: Any, values: Floats, outcome: Outcome) -> Any:
+    return clone(template).fit(values, outcome.labels, sample_weight=outcome.weights)
+
+
+def adaptive_settings(n_rows: int, n_columns: int, decisive: bool) -> Settings:
+    """Put the effort where the decision is made."""
+    # A loss over many rows needs few trees to be steady.
+    n_trees = min(max(round(2500 / sqrt(n_rows)), 50), 250)
+    # Leaves that grow with n are cheaper, and steadier on a handful of columns.
+    min_split = max(round(0.6 * sqrt(n_rows)), 2)
+    if decisive and n_columns <= 48:
+        # With more candidates at a node, a column meets its proxies and beats them.
+        return Settings(2 * n_trees, (2 * n_columns + 2) // 3, min_split)
+    return Settings(n_trees, max((n_columns + 1) // 3, 1), min_split)
+
+
+def best_n_candidates(
+    table: Table, outcome: Outcome, seed: int, threads: Threads
+) -> int | None:
+    """Tune the candidates at a node by out-of-bag loss, if there is a choice."""
+    n_columns = len(table.n_levels)
+    options = sorted({max(k * n_columns // 3, 1) for k in outcome.candidate_thirds})
+    if len(options) < 2:
+        return None
+    ranked = rank_table(table)
+    scaled = replace(outcome, values=outcome.for_trees.values)
+
+    def loss(n_candidates: int) -> float:
+        forest = out_of_bag(ranked, scaled, Settings(200, n_candidates), seed, threads)
+        return float(scaled.mean_loss(scaled.row_losses(forest.prediction)))
+
+    return min(options, key=loss)

@@ -1,0 +1,7 @@
+"""The kinds of y. Whatever differs between them is a method of their classes."""
+
+from fkrfe._outcomes.base import Outcome
+from fkrfe._outcomes.classes import Classes
+from fkrfe._outcomes.numbers import Numbers
+
+__all__ = ["Classes", "Numbers", "Outcome"]

@@ -1,0 +1,166 @@
+"""What the algorithm needs to know of y, whatever its kind."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fkrfe._data import Codes, Floats, Indices, Target
+from fkrfe._outcomes.slices import NSlices
+
+
+@dataclass(frozen=True)
+class Outcome(ABC):
+    """The response, and how much each of its rows counts.
+
+    A prediction estimates `targets`, and is NaN for a row that was never left out.
+    Sums over rows avoid BLAS, whose rounding can depend on the number of threads.
+    """
+
+    task: ClassVar[str]
+    min_split: ClassVar[int]  # the fewest draws in a node that Breiman's trees split
+    candidate_thirds: ClassVar[tuple[int, ...]]  # what a final forest may try at a node
+    has_spread: ClassVar[bool]  # whether its variance can move apart from its mean
+
+    values: NDArray[Any]
+    weights: Floats | None = None  # positive, with mean 1; None when all are equal
+    groups: Codes | None = None  # 0..g-1, all used, by first appearance
+
+    @property
+    @abstractmethod
+    def labels(self) -> NDArray[Any]:
+        """y, as a user would pass it."""
+
+    @property
+    @abstractmethod
+    def targets(self) -> Floats:
+        """What a learner fits by least squares: (n, k)."""
+
+    @property
+    @abstractmethod
+    def for_trees(self) -> Target:
+        """What the forest's kernels fit."""
+
+    @property
+    @abstractmethod
+    def strata(self) -> Codes:
+        """The kinds of row that a split should share out evenly: 0, 1, ..."""
+
+    @abstractmethod
+    def slices(self, n_slices: NSlices) -> Codes:
+        """Label each row with its slice, 0, 1, ..., in each slicing: (s, n)."""
+
+    @abstractmethod
+    def slice_names(self, slices: Codes) -> list[str]:
+        """Name the slices of one slicing."""
+
+    @abstractmethod
+    def objective(self, target: str = "rank") -> Self:
+        """Return what the eliminating learners fit, for `FKRFE(target=...)`."""
+
+    @abstractmethod
+    def row_losses(self, prediction: Floats) -> Floats:
+        """Return the loss of each row."""
+
+    @abstractmethod
+    def row_errors(self, prediction: Floats) -> Floats:
+        """Return the error that a forest reports, for rows that have a prediction."""
+
+    @abstractmethod
+    def can_score(self, train: Indices, test: Indices) -> bool:
+        """Tell whether the usual score of one fold means anything."""
+
+    @abstractmethod
+    def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
+        """Get a prediction from a scikit-learn model that was fitted on some rows."""
+
+    def screening_slices(self, n_slices: NSlices) -> Codes:
+        """Slice so that no tiny slice saturates the filter's scores."""
+        return self.slices(n_slices)
+
+    def take(self, rows: Indices) -> Self:
+        """Take values and weights from other rows. The groups stay where they are."""
+        weights = None if self.weights is None else self.weights[rows]
+        weights = None if weights is None else weights / weights.mean()
+        return replace(self, values=self.values[rows], weights=weights)
+
+    def varies(self, rows: Indices) -> bool:
+        return bool(self.values[rows].min() < self.values[rows].max())
+
+    @cached_property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self.values)) if self.weights is None else self.weights
+
+    @cached_property
+    def units(self) -> Indices:
+        """Number the independent units: the groups if there are any, or the rows."""
+        rows = np.arange(len(self.values))
+        return rows if self.groups is None else self.groups.astype(np.intp)
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.average(self.targets, axis=0, weights=self.row_weights)
+
+    @cached_property
+    def deviations(self) -> Floats:
+        return self.targets - self.means
+
+    @property
+    def n_free(self) -> int:
+        """The rank of `deviations`: indicators of classes add up to 1."""
+        return max(self.deviations.shape[1] - 1, 1)
+
+    def mean_loss(self, row_losses: Floats) -> Floats:
+        """Average along the last axis, over the rows that were ever left out."""
+        return (self._shares(row_losses) * np.nan_to_num(row_losses)).sum(axis=-1)
+
+    def standard_errors(self, differences: Floats) -> Floats:
+        """Return the standard error of the mean of each row, over independent units."""
+        centred = np.nan_to_num(differences - self.mean_loss(differences)[:, None])
+        terms = self._shares(differences) * centred
+        if self.groups is not None:
+            terms = np.array([np.bincount(self.groups, row) for row in terms])
+        n_units = terms.shape[1]
+        return np.sqrt((terms**2).sum(axis=1) * n_units / (n_units - 1))
+
+    def unexplained(self, prediction: Floats) -> float:
+        """Return 1 - r^2: the share of variance left once the prediction is rescaled.
+
+        A forest shrinks its predictions when many columns share the signal, and
+        scatters them when a few carry little. Rescaling forgives both, so that sets
+        of different sizes compete on their information alone.
+        """
+        return self._rescale(self._centred(prediction))[1]
+
+    def residuals(self, prediction: Floats) -> Floats:
+        """Return what the rescaled prediction leaves of the worst fitted target."""
+        fit = self._centred(prediction)
+        errors = self.deviations - self._rescale(fit)[0] * fit
+        worst = np.einsum("i,ik,ik->k", self.row_weights, errors, errors).argmax()
+        return errors[:, worst].copy()
+
+    def _shares(self, row_losses: Floats) -> Floats:
+        shares = ~np.isnan(row_losses) * self.row_weights
+        total = shares.sum(axis=-1, keepdims=True)
+        if not total.all():
+            raise ValueError("No row was ever out of bag. Raise n_estimators.")
+        return shares / total
+
+    @cached_property
+    def _total(self) -> float:
+        return float((self.row_weights[:, None] * self.deviations**2).sum())
+
+    def _centred(self, prediction: Floats) -> Floats:
+        fit = prediction.reshape(self.deviations.shape) - self.means
+        fit[np.isnan(fit)] = 0
+        return fit
+
+    def _rescale(self, fit: Floats) -> tuple[float, float]:
+        """Return the best factor, which is never negative, and 1 - r^2."""
+        weighted = fit if self.weights is None else self.weights[:, None] * fit
+        product = float((weighted * self.deviations).sum())
+        factor = product / float((weighted * fit).sum()) if product > 0 else 0.0
+        return factor, 1 - factor * product / self._total

@@ -1,0 +1,85 @@
+"""A y of unordered classes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fkrfe._data import LEFT_OUT, Codes, Floats, Indices, Target
+from fkrfe._outcomes.base import Outcome
+from fkrfe._outcomes.slices import NSlices
+
+
+@dataclass(frozen=True, kw_only=True)
+class Classes(Outcome):
+    """`values` are positions in `classes`, all used. Predictions are probabilities."""
+
+    task = "classification"
+    min_split = 2
+    candidate_thirds = ()
+    has_spread = False
+
+    classes: NDArray[Any]  # the sorted labels
+    brier: bool = True  # or else the loss is misclassification
+
+    @property
+    def labels(self) -> NDArray[Any]:
+        return self.classes[self.values]
+
+    @property
+    def targets(self) -> Floats:
+        return (self.values[:, None] == np.arange(len(self.classes))).astype(float)
+
+    @cached_property
+    def for_trees(self) -> Target:
+        return Target(self.values.astype(float), self.weights, len(self.classes), 0)
+
+    @property
+    def strata(self) -> Codes:
+        return self.values
+
+    @property
+    def is_rare(self) -> NDArray[np.bool_]:
+        """Mark classes of one or two rows: in most columns they are far from others."""
+        return np.bincount(self.values) <= 2
+
+    def slices(self, n_slices: NSlices) -> Codes:
+        return self.values.astype(np.int32)[np.newaxis]
+
+    def screening_slices(self, n_slices: NSlices) -> Codes:
+        """Leave rare classes out if two others remain, and pool them if one does."""
+        slices, is_rare = self.slices(n_slices), self.is_rare
+        if len(self.classes) > 2 and (n_common := np.count_nonzero(~is_rare)):
+            slices[is_rare[slices]] = LEFT_OUT if n_common > 1 else is_rare.argmax()
+        return slices
+
+    def slice_names(self, slices: Codes) -> list[str]:
+        return list(map(str, self.classes.tolist()))
+
+    def objective(self, target: str = "rank") -> Self:
+        return replace(self, brier=target != "raw")
+
+    def row_losses(self, prediction: Floats) -> Floats:
+        own = prediction[np.arange(len(self.values)), self.values]
+        if self.brier:
+            return np.einsum("ik,ik->i", prediction, prediction) - 2 * own + 1
+        # A tied vote counts at its expected error, so that no label is favoured.
+        top = prediction.max(axis=1)
+        n_tied = np.maximum((prediction == top[:, None]).sum(axis=1), 1)
+        return np.where(np.isnan(own), np.nan, 1 - (own == top) / n_tied)
+
+    def row_errors(self, prediction: Floats) -> Floats:
+        return 1.0 * (prediction.argmax(axis=1) != self.values)
+
+    def can_score(self, train: Indices, test: Indices) -> bool:
+        found = (len(np.unique(self.values[rows])) for rows in (train, test))
+        return min(found) == len(self.classes)
+
+    def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
+        """A class that the model has not seen gets a probability of 0."""
+        seen = model.predict_proba(X)
+        probabilities = np.zeros((len(seen), len(self.classes)))
+        probabilities[:, np.unique(self.values[train])] = seen
+        return probabilities

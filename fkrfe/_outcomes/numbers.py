@@ -1,0 +1,80 @@
+"""A numeric y: measurements or counts."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fkrfe._data import Codes, Floats, Indices, Target
+from fkrfe._outcomes.base import Outcome
+from fkrfe._outcomes.slices import NSlices, quantile_slices
+from fkrfe._ranks import mid_ranks
+
+
+@dataclass(frozen=True)
+class Numbers(Outcome):
+    """`values` are finite floats, judged by squared error."""
+
+    task = "regression"
+    min_split = 6
+    candidate_thirds = (1, 2, 3)  # A few chosen columns often want all.
+    has_spread = True
+
+    @property
+    def labels(self) -> Floats:
+        return self.values
+
+    @property
+    def targets(self) -> Floats:
+        return self.values[:, None]
+
+    @cached_property
+    def for_trees(self) -> Target:
+        exponent = math.frexp(np.abs(self.values).max())[1]
+        return Target(np.ldexp(self.values, -exponent), self.weights, 0, exponent)
+
+    @property
+    def strata(self) -> Codes:
+        return np.zeros(len(self.values), np.int32)
+
+    def slices(self, n_slices: NSlices) -> Codes:
+        return quantile_slices(self.values, self.weights, n_slices)
+
+    def slice_names(self, slices: Codes) -> list[str]:
+        parts = (self.values[slices == label] for label in np.unique(slices))
+        return [_span(part.min(), part.max()) for part in parts]
+
+    def objective(self, target: str = "rank") -> Self:
+        y = self.values
+        if target != "raw":
+            ranks, total = mid_ranks(self.targets, self.weights)
+            return replace(self, values=ranks[:, 0] / total)
+        if not 1e-75 < np.ptp(y / 2) < 1e75:
+            raise ValueError(
+                f"y runs from {y.min():.0e} to {y.max():.0e}, too extreme a scale for "
+                "squared errors. Rescale y, or use target='rank'."
+            )
+        # Less one of its own values, y has the same losses and no offset to round.
+        return replace(self, values=y - np.sort(y)[len(y) // 2])
+
+    def row_losses(self, prediction: Floats) -> Floats:
+        return (prediction - self.values) ** 2
+
+    def row_errors(self, prediction: Floats) -> Floats:
+        return self.row_losses(prediction)
+
+    def can_score(self, train: Indices, test: Indices) -> bool:
+        return self.varies(test)
+
+    def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
+        return model.predict(X)
+
+
+def _span(low: float, high: float) -> str:
+    """Write a range with as many digits as it takes to tell its ends apart."""
+    for digits in range(3, 18):
+        if (first := f"{low:.{digits}g}") != (last := f"{high:.{digits}g}"):
+            return f"{first} to {last}"
+    return f"{low:g}"

@@ -1,0 +1,1 @@
+"""Stages of screening and elimination, and the rules that choose a set."""

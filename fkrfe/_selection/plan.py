@@ -1,0 +1,61 @@
+"""How wide to screen, and how fast to drop."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fkrfe._data import Indices
+from fkrfe._outcomes.slices import NSlices
+from fkrfe._screening.screen import paper_size
+
+SHORTLIST = 28  # columns in the last round
+
+
+@dataclass(frozen=True)
+class Plan:
+    """FKRFE's parameters, as they apply to one data set."""
+
+    screen_size: int
+    n_slices: NSlices
+    n_rescreens: int | None  # None: while it helps, then a last round on a shortlist
+    step: int | float | None  # None: by the number of columns left
+    keep: Indices  # columns that are in every set
+    visit: int  # a size that no step passes over, or 0
+
+    @property
+    def all_decisive(self) -> bool:
+        """Without a last round on a shortlist, any round may pick the set."""
+        return self.n_rescreens is not None
+
+    def sizes(self, size: int, n_held: int, decisive: bool) -> Iterator[int]:
+        """Yield the sizes of a round's sets, down to the columns that are held."""
+        least = max(n_held, 1)
+        yield size
+        while size > least:
+            stop = self.visit if least <= self.visit < size else least
+            size = max(size - max(self._n_dropped(size - n_held, decisive), 1), stop)
+            yield size
+
+    def progress(self, n_rounds: int, done: float) -> float:
+        """Estimate the share of all work, `done` of the way into the next round."""
+        # Later rounds are half as wide as the first, and most often there are two.
+        n_later = max(2, n_rounds) if self.n_rescreens is None else self.n_rescreens
+        return (n_rounds + 1 + done if n_rounds else 2 * done) / (2 + n_later)
+
+    def _n_dropped(self, n_free: int, decisive: bool) -> int:
+        if self.step is None:
+            if n_free > SHORTLIST:
+                return n_free // 3
+            return min(n_free // 6, n_free - 12) if decisive else n_free // 4
+        return self.step if isinstance(self.step, int) else int(self.step * n_free)
+
+
+def screen_width(screen_size: int | str, n_rows: int) -> int:
+    """Return the number of columns that a screen passes.
+
+    With few rows a true column can rank far down, so "auto" is four times as wide
+    as the paper's screen. With many it cannot, and the width is mostly a cost.
+    """
+    paper = paper_size(n_rows)
+    if screen_size == "auto":
+        return min(4 * paper, max(paper, 150), 500)
+    return paper if screen_size == "paper" else int(screen_size)

@@ -1,0 +1,167 @@
+"""Grow a forest in batches of trees, and judge it on the rows that they left out."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fkrfe import _grower, _permutation
+from fkrfe._data import Codes, Floats, Target
+from fkrfe._outcomes import Outcome
+from fkrfe._simd import level_code
+from fkrfe._threads import Threads
+from fkrfe._trees.batches import Poll, cut_batches, map_batches
+from fkrfe._trees.ranks import Ranked
+from fkrfe._trees.trees import NODE, Trees
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a forest is grown."""
+
+    n_trees: int
+    n_candidates: int  # columns tried at each node
+    min_split: int | None = None  # least draws in a split node; None: Breiman's
+
+
+@dataclass(frozen=True)
+class OutOfBag:
+    """What the trees say of the rows that they did not see."""
+
+    prediction: Floats  # (n,), or (n, n_classes); NaN for a row never out of bag
+    importance: Floats  # (d,)
+
+
+class Scored(NamedTuple):
+    """A batch of trees, with what `_permutation.permute` says of them."""
+
+    trees: Trees
+    leaves: Codes
+    rises: Floats
+
+
+class Votes:
+    """The running mean of trees' predictions, summed in the order of the trees."""
+
+    def __init__(self, n_rows: int, n_classes: int) -> None:
+        self._n_classes = n_classes
+        self._totals = np.zeros((n_rows, max(n_classes, 1)))
+        self._votes = np.zeros(n_rows)
+
+    def add(self, trees: Trees, leaves: Codes) -> None:
+        _permutation.add_votes(
+            trees, leaves, self._n_classes, self._totals, self._votes
+        )
+
+    def mean(self) -> Floats:
+        mean = self._totals / np.where(self._votes, self._votes, np.nan)[:, None]
+        return mean if self._n_classes else mean[:, 0]
+
+
+def out_of_bag(
+    ranked: Ranked, outcome: Outcome, settings: Settings, seed: int, threads: Threads
+) -> OutOfBag:
+    """Grow a forest, score it and drop it, a batch of trees at a time.
+
+    The bag and the permutation of tree t depend only on the seed, t and the rows, so
+    two sets of columns can be compared on the same draws.
+    """
+    batches = grow(ranked, outcome, settings, seed, threads)
+    return tally(batches, ranked, outcome.for_trees)
+
+
+def grow(
+    ranked: Ranked, outcome: Outcome, settings: Settings, seed: int, threads: Threads
+) -> Iterator[Scored]:
+    """Yield the scored batches of a new forest, in order."""
+    n, d = ranked.ranks.shape
+    if not 1 <= settings.n_candidates <= d or n != len(outcome.values):
+        raise ValueError(f"{settings} or the response does not fit {n} x {d} ranks.")
+    target, level = outcome.for_trees, level_code()
+    plan = {
+        "n_candidates": settings.n_candidates,
+        "min_split": settings.min_split or outcome.min_split,
+        "seed": seed,
+    }
+
+    def grow_batch(batch: slice, poll: Poll) -> Scored:
+        bags = draw_bags(seed, batch, n, outcome.groups)
+        trees = Trees(
+            np.empty(2 * bags.size, NODE),
+            np.empty(len(bags) + 1, np.int64),
+            np.empty((len(bags), ranked.n_levels), np.int32),
+        )
+        growth = {**plan, "first_tree": batch.start}
+        _grower.grow(ranked, target, bags, growth, level, trees, poll)
+        donors = _permutation.draw_donors(seed, batch.start, bags)
+        return Scored(trees, *_permutation.permute(ranked, trees, target, donors, poll))
+
+    batches = cut_batches(settings.n_trees, ranked, threads, settings.n_candidates)
+    return map_batches(grow_batch, batches, threads)
+
+
+def score_grown(
+    trees: Trees,
+    bags: Callable[[slice], Codes],
+    ranked: Ranked,
+    target: Target,
+    seed: int,
+    threads: Threads,
+) -> OutOfBag:
+    """Score trees that exist already, given the bags of each batch of them."""
+
+    def score_batch(batch: slice, poll: Poll) -> Scored:
+        part = trees.part(batch)
+        donors = _permutation.draw_donors(seed, batch.start, bags(batch))
+        return Scored(part, *_permutation.permute(ranked, part, target, donors, poll))
+
+    batches = cut_batches(trees.n_trees, ranked, threads)
+    return tally(map_batches(score_batch, batches, threads), ranked, target)
+
+
+def predict(trees: Trees, ranked: Ranked, n_classes: int, threads: Threads) -> Floats:
+    """Average the leaves of all the trees, for each row."""
+    votes = Votes(len(ranked.ranks), n_classes)
+    for part, leaves in find_leaves(trees, ranked, threads):
+        votes.add(part, leaves)
+    return votes.mean()
+
+
+def find_leaves(
+    trees: Trees, ranked: Ranked, threads: Threads
+) -> Iterator[tuple[Trees, Codes]]:
+    """Yield each batch of trees, with the leaf of every row in each."""
+
+    def walk_batch(batch: slice, poll: Poll) -> tuple[Trees, Codes]:
+        part = trees.part(batch)
+        return part, _permutation.find_leaves(ranked, part, poll)
+
+    return map_batches(walk_batch, cut_batches(trees.n_trees, ranked, threads), threads)
+
+
+def draw_bags(seed: int, batch: slice, n_rows: int, groups: Codes | None) -> Codes:
+    """Count each row's draws for each tree. Groups are drawn whole."""
+    n_units = n_rows if groups is None else groups.max() + 1
+    bags = np.empty((batch.stop - batch.start, n_units), np.int32)
+    _grower.draw_bags(seed, batch.start, bags)
+    return bags if groups is None else bags.take(groups, axis=1)
+
+
+def tally(batches: Iterable[Scored], ranked: Ranked, target: Target) -> OutOfBag:
+    """Average over the trees, in their order, however they were batched."""
+    n, d = ranked.ranks.shape
+    votes, total, n_scored = Votes(n, target.n_classes), np.zeros(d), 0
+    for trees, leaves, rises in batches:
+        votes.add(trees, leaves)
+        n_scored += _permutation.add_rises(rises, leaves, total)
+    prediction, importance = votes.mean(), total / max(n_scored, 1)
+    if target.exponent:
+        with np.errstate(over="ignore"):
+            importance = np.ldexp(importance, 2 * target.exponent)
+        prediction = np.ldexp(prediction, target.exponent)
+    return OutOfBag(prediction, importance)
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**63))

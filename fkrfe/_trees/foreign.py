@@ -1,0 +1,116 @@
+"""scikit-learn's forests, in the form that our permutation kernel walks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fkrfe._data import Codes, Floats, Table, Target
+from fkrfe._outcomes import Outcome
+from fkrfe._threads import Threads
+from fkrfe._trees.ensemble import OutOfBag, score_grown
+from fkrfe._trees.ranks import rank_table
+from fkrfe._trees.trees import LEAF, NODE, SHARE, Trees
+
+
+def check_foreign(estimator: Any) -> None:
+    """Require a bootstrapped forest of scikit-learn's."""
+    from sklearn import ensemble  # Slow to import, and few calls need it.
+
+    kinds = (
+        ensemble.RandomForestRegressor,
+        ensemble.RandomForestClassifier,
+        ensemble.ExtraTreesRegressor,
+        ensemble.ExtraTreesClassifier,
+    )
+    name = type(estimator).__name__
+    if not isinstance(estimator, kinds):
+        raise TypeError(
+            f"Of other libraries' models, only {', '.join(k.__name__ for k in kinds)} "
+            f"can be scored out of bag; got {name}."
+        )
+    if not estimator.bootstrap:
+        raise ValueError(
+            f"This {name} does not bootstrap, so no row is out of bag. Set "
+            "bootstrap=True."
+        )
+
+
+def foreign_out_of_bag(
+    forest: Any, values: Floats, outcome: Outcome, seed: int, threads: Threads
+) -> OutOfBag:
+    """Score a forest that was fitted on `values` and `response`."""
+    target, ranked = outcome.for_trees, rank_table(single_precision(values))
+    trees, bags = read_trees(forest, target), read_bags(forest, len(values))
+    trees.check(values.shape[1], 0, target.n_classes)
+    return score_grown(trees, bags, ranked, target, seed, threads)
+
+
+def single_precision(values: Floats) -> Table:
+    """Round to float32, as scikit-learn's trees do before they compare."""
+    with np.errstate(over="ignore"):
+        rounded = values.astype(np.float32).astype(np.float64)
+    return Table(rounded, np.zeros(values.shape[1], np.int32))
+
+
+def read_bags(forest: Any, n_rows: int) -> Callable[[slice], Codes]:
+    """Return a function that counts each row's draws, for a batch of trees."""
+    samples = forest.estimators_samples_
+    too_few = max(sample.max() for sample in samples) >= n_rows
+    if too_few or (forest.max_samples is None and len(samples[0]) != n_rows):
+        raise ValueError(
+            f"X has {n_rows} rows, but the forest was fitted on another number. Pass "
+            "the X and y that it was fitted on."
+        )
+
+    def bags(batch: slice) -> Codes:
+        counts = [np.bincount(sample, minlength=n_rows) for sample in samples[batch]]
+        return np.array(counts, np.int32)
+
+    return bags
+
+
+def read_trees(forest: Any, target: Target) -> Trees:
+    nodes = [_read_tree(estimator.tree_, target) for estimator in forest.estimators_]
+    starts = np.cumsum([0, *map(len, nodes)], dtype=np.int64)
+    return Trees(np.concatenate(nodes), starts, np.empty((len(nodes), 0), np.int32))
+
+
+def _read_tree(tree: Any, target: Target) -> NDArray[Any]:
+    splits = np.flatnonzero(tree.children_left >= 0)
+    leaves = np.flatnonzero(tree.children_left < 0)
+    # The children of the k-th split move to the places 2k + 1 and 2k + 2.
+    firsts = 2 * np.arange(len(splits)) + 1
+    places = np.zeros(tree.node_count, np.intp)
+    places[tree.children_left[splits]] = firsts
+    places[tree.children_right[splits]] = firsts + 1
+
+    nodes = np.zeros(tree.node_count, NODE)
+    nodes["column"] = LEAF
+    nodes["column"][places[splits]] = tree.feature[splits]
+    nodes["value"][places[splits]] = tree.threshold[splits]
+    nodes["next"][places[splits]] = firsts
+    nodes["missing_right"][places[splits]] = tree.missing_go_to_left[splits] == 0
+    nodes["vote"][places[leaves]] = 1
+    outputs = tree.value[leaves, 0]
+    if target.n_classes:
+        return _with_classes(nodes, places[leaves], outputs)
+    nodes["value"][places[leaves]] = np.ldexp(outputs[:, 0], -target.exponent)
+    return nodes
+
+
+def _with_classes(
+    nodes: NDArray[Any], leaves: NDArray[np.intp], shares: Floats
+) -> NDArray[Any]:
+    """Give the leaves their classes, and append the shares of the mixed ones."""
+    listed = (shares > 0) & (shares.max(axis=1, keepdims=True) < 1)
+    counts = listed.sum(axis=1)
+    nodes["value"][leaves] = shares.argmax(axis=1)
+    nodes["n_shares"][leaves] = counts
+    nodes["next"][leaves] = len(nodes) + np.cumsum(counts) - counts
+    entries = np.zeros(counts.sum(), NODE)
+    entries["column"] = SHARE
+    entries["value"] = shares[listed]
+    entries["next"] = np.nonzero(listed)[1]
+    return np.concatenate([nodes, entries])

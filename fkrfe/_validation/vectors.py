@@ -1,0 +1,103 @@
+"""Arguments with one value for each row: y, sample_weight and groups."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from sklearn.exceptions import DataConversionWarning
+
+from fkrfe._columns.common import as_array, is_instance, warn
+from fkrfe._columns.labels import is_missing, is_number
+from fkrfe._data import Indices
+
+
+@dataclass(frozen=True)
+class Vector:
+    name: str
+    values: NDArray[Any]
+    missing: NDArray[np.bool_]
+    categorical: bool  # whether it came with a category dtype
+
+    def complete(self, rows: Indices | slice = slice(None)) -> Self:
+        """Keep only `rows`, of which none may be missing, and unbox any numbers."""
+        values, missing = self.values[rows], self.missing[rows]
+        if missing.any():
+            first = np.arange(len(self.values))[rows][missing][0]
+            raise ValueError(
+                f"{self.name} has {missing.sum()} missing (NaN or None) of "
+                f"{len(values)} values, the first at position {first}. "
+                "Drop those rows, or fill them in."
+            )
+        if values.dtype == object and all(map(is_number, values)):
+            values = np.array(values.tolist())
+            if values.dtype == object:
+                values = values.astype(np.float64)
+        return replace(self, values=values, missing=missing)
+
+
+def read_vector(name: str, given: Any, n_rows: int | None = None) -> Vector:
+    """Read a list, array, series or one-column frame."""
+    if sparse.issparse(given):
+        raise ValueError(f"{name} must be dense: pass {name}.toarray().ravel().")
+    given = _only_column(given)
+    values = as_array(name, given)
+    if values.ndim == 2 and values.shape[1] == 1:
+        warn(
+            f"A column-vector {name} was passed when a 1d array was expected. "
+            f"Pass {name}.ravel().",
+            DataConversionWarning,
+        )
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise ValueError(
+            f"{name} should be a 1d array, with one value for each row of X; "
+            f"got shape {values.shape}."
+        )
+    if n_rows is not None and len(values) != n_rows:
+        raise ValueError(
+            f"Found inconsistent numbers of samples: X has {n_rows} rows, but {name} "
+            f"has {len(values)} values."
+        )
+    dtype = getattr(given, "dtype", getattr(given, "type", None))
+    categorical = not isinstance(dtype, np.dtype) and str(dtype).startswith(
+        ("category", "dictionary", "Categorical", "Enum")
+    )
+    return Vector(name, np.asarray(values), _find_missing(values), categorical)
+
+
+def warn_if_misaligned(**arguments: Any) -> None:
+    """Warn of pandas indexes that hold the same labels in different orders."""
+    indexes = [
+        (name, argument.index)
+        for name, argument in arguments.items()
+        if is_instance(argument, "pandas", "DataFrame", "Series")
+    ]
+    for name, index in indexes[1:]:
+        first_name, first = indexes[0]
+        if not index.equals(first) and set(index) == set(first):
+            warn(
+                f"The indexes of {first_name} and {name} hold the same labels in "
+                "another order, but rows are matched by position. To match them by "
+                f"label, pass {name}.loc[{first_name}.index]."
+            )
+
+
+def _only_column(given: Any) -> Any:
+    if is_instance(given, "pandas", "DataFrame") and given.shape[1] == 1:
+        return given.iloc[:, 0]
+    if is_instance(given, "polars", "DataFrame") and given.shape[1] == 1:
+        return given.to_series()
+    if is_instance(given, "pyarrow", "Table", "RecordBatch") and given.shape[1] == 1:
+        return given.column(0)
+    return given
+
+
+def _find_missing(values: NDArray[Any]) -> NDArray[np.bool_]:
+    data = np.asarray(values)
+    if data.dtype.kind in "OT":
+        missing = np.fromiter(map(is_missing, data), bool, len(data))
+    else:
+        missing = data != data
+    return missing | np.ma.getmask(values)

@@ -1,0 +1,94 @@
+"""Dask arrays on real worker processes."""
+
+import os
+import signal
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+
+from fkrfe import FKRFE, KolmogorovFilter
+from fkrfe._columns.dask import _with_whole_columns
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            local_directory=tmp_path_factory.mktemp("dask"),
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(90, 1200))
+    return X, X[:, 700] + X[:, 30] + 0.3 * rng.normal(size=90)
+
+
+def test_only_results_and_taken_columns_reach_the_client(client, data, monkeypatch):
+    X, y = data
+    gather, sizes = client.gather, []
+
+    def count(*args, **kwargs):
+        results = gather(*args, **kwargs)
+        sizes.extend(np.block(part).size for part in results)
+        return results
+
+    monkeypatch.setattr(client, "gather", count)
+    selector = FKRFE(n_estimators=20, screen_size=10, n_rescreens=1, random_state=0)
+    selector.fit(da.from_array(X, chunks=(30, 200)), y)
+    assert X.shape[1] < sum(sizes) < X.size / 10
+
+
+@pytest.mark.parametrize("method", ["tasks", "p2p"])
+def test_rows_in_zarr_give_the_same_bits(client, data, tmp_path, method):
+    X, y = data
+    weights = np.arange(len(y)) % 4
+    zarr = pytest.importorskip("zarr")
+    stored = zarr.create_array(tmp_path / "X", data=X, chunks=(10, 1200))
+    with dask.config.set({"array.rechunk.method": method}):
+        lazy = KolmogorovFilter().fit(da.from_zarr(stored), y, sample_weight=weights)
+    eager = KolmogorovFilter().fit(X, y, sample_weight=weights)
+    assert_array_equal(lazy.scores_, eager.scores_)
+
+
+def test_rechunking_does_not_make_chunks_larger():
+    X = da.zeros((1000, 1_000_000), chunks=(10, -1))
+    whole = _with_whole_columns(X)
+    assert whole.numblocks[0] == 1
+    assert np.prod(whole.chunksize) <= np.prod(X.chunksize)
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(client, data, tmp_path):
+    X, y = data
+    test_process, marker = os.getpid(), tmp_path / "killed"
+
+    def read(chunk, block_id=None):
+        """Kill the worker that first reaches a chunk in the middle."""
+        if block_id == (1, 3) and os.getpid() != test_process and not marker.exists():
+            marker.write_text(str(os.getpid()))
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+        return chunk
+
+    workers = set(client.run(os.getpid).values())
+    array = da.from_array(X, chunks=(30, 200)).map_blocks(read, meta=X[:0, :0])
+    options = {"n_estimators": 30, "n_rescreens": 1, "random_state": 0}
+    lazy, eager = FKRFE(**options).fit(array, y), FKRFE(**options).fit(X, y)
+    assert int(marker.read_text()) in workers
+    assert len(set(lazy.path_["round"])) == 2
+    for name in ["scores_", "screened_", "ranking_"]:
+        assert_array_equal(getattr(lazy, name), getattr(eager, name))
+    assert_array_equal(lazy.path_["oob_loss"], eager.path_["oob_loss"])
+    assert_array_equal(lazy.predict(array), eager.predict(X))

@@ -1,0 +1,219 @@
+"""The filter's kernels against their definition."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from kolmogorov_oracle import cdf_scores, ks_scores
+from numpy.testing import assert_allclose, assert_array_equal
+from outcome_forms import make_outcome
+from scipy import sparse
+
+from fkrfe import _kolmogorov
+from fkrfe._data import MAX_CLASSES, MAX_ROWS
+from fkrfe._screening.steps import LEFT_OUT, cdf_steps
+from fkrfe._simd import AVAILABLE, LEVELS
+
+CODES = [LEVELS.index(name) for name in AVAILABLE]
+ODD_NAN = np.array(0xFFF8_0000_0000_07A2, np.uint64).view(np.float64)  # R's NA, negated
+SPECIAL = [np.nan, ODD_NAN, np.inf, -np.inf, 0.0, -0.0, 5e-324, 1.7e308, -1.7e308]
+
+
+def sprinkle(rng, x, values, share):
+    return np.where(rng.random(x.shape) < share, rng.choice(values, x.shape), x)
+
+
+KINDS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "cauchy": lambda rng, shape: rng.standard_cauchy(shape) ** 5,
+    "rounded": lambda rng, shape: rng.normal(size=shape).round(1),
+    "offset": lambda rng, shape: 1e12 + rng.normal(size=shape),
+    "tiny": lambda rng, shape: 1e-310 * rng.normal(size=shape),
+    "special": lambda rng, shape: sprinkle(rng, rng.normal(size=shape), SPECIAL, 0.5),
+    "only special": lambda rng, shape: rng.choice(SPECIAL, shape),
+    "signed zeros": lambda rng, shape: rng.choice([-0.0, 0.0, 1.0], shape),
+    "one bit apart": lambda rng, shape: 1 + 2.0**-52 * rng.integers(3, size=shape),
+    "close pairs": lambda rng, shape: (
+        rng.integers(-9, 9, shape) * (1 + 2.0**-52 * rng.integers(40, size=shape))
+    ),
+    "mostly zeros": lambda rng, shape: sprinkle(rng, rng.normal(size=shape), [0], 0.9),
+    "genotypes": lambda rng, shape: rng.choice([0, 1, 2, np.nan], shape),
+    "five values": lambda rng, shape: rng.choice([-np.inf, -1, 0, 3, np.inf], shape),
+    "constant": lambda rng, shape: np.full(shape, 0.5),
+    "all missing": lambda rng, shape: rng.choice([np.nan, -np.nan], shape),
+}
+
+
+def every_kind(rng, n):
+    return np.column_stack([kind(rng, n) for kind in KINDS.values()])
+
+
+def quantile_slices(rng, n, n_slices=None):
+    return make_outcome(rng.normal(size=n)).slices(n_slices)
+
+
+def class_slices(rng, n, n_classes):
+    labels = np.append(
+        np.arange(n_classes), rng.integers(n_classes, size=n - n_classes)
+    )
+    return rng.permutation(labels).astype(np.int32)[np.newaxis]
+
+
+def scores_by_all_routes(X, slices, weights=None):
+    """Score X at each level, dense and sparse, and require the same bits of all."""
+    steps = cdf_steps(slices, weights)
+    stored = sparse.csc_array(X.astype(np.float64))
+    results = [_kolmogorov.score_dense(X, steps, level) for level in CODES]
+    results += [_kolmogorov.score_sparse(stored, steps, level) for level in CODES]
+    for result in results[1:]:
+        assert_array_equal(result, results[0])
+    n_values = np.array([len(np.unique(x)) for x in X.T])
+    assert_array_equal(results[0] == _kolmogorov.CONSTANT, n_values == 1)
+    return np.maximum(results[0], 0)
+
+
+def assert_close(scores, expected):
+    assert_allclose(scores, expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [4, 5, 17, 100])
+def test_every_kind_of_column_equals_ks_2samp(n):
+    rng = np.random.default_rng(n)
+    X, slices = every_kind(rng, n), quantile_slices(rng, n)
+    assert_close(scores_by_all_routes(X, slices), ks_scores(X, slices))
+
+
+@pytest.mark.parametrize("n", [256, 257, 65_537])
+def test_many_rows_equal_ks_2samp(n):
+    rng = np.random.default_rng(n)
+    X, slices = every_kind(rng, n), quantile_slices(rng, n, (2, 3))
+    assert_close(scores_by_all_routes(X, slices), ks_scores(X, slices))
+
+
+@pytest.mark.parametrize("n_classes", [2, 3, 8, 9, 100])
+def test_classes_equal_ks_2samp(n_classes):
+    rng = np.random.default_rng(n_classes)
+    n = 20 * n_classes
+    X = sprinkle(rng, rng.normal(size=(n, 1)).round(2), SPECIAL, 0.2)
+    slices = class_slices(rng, n, n_classes)
+    assert_close(scores_by_all_routes(X, slices), ks_scores(X, slices))
+
+
+def test_the_two_oracles_agree():
+    rng = np.random.default_rng(0)
+    X, slices = every_kind(rng, 40), quantile_slices(rng, 40)
+    assert_close(cdf_scores(X, slices), ks_scores(X, slices))
+
+
+@cache
+def designs(n):
+    """Make slices and weights that between them take every route of the kernels."""
+    rng = np.random.default_rng(n)
+    some_left_out = sprinkle(rng, 2 * class_slices(rng, n, 3), [LEFT_OUT], 0.1)
+    return [
+        (quantile_slices(rng, n), None),
+        (quantile_slices(rng, n, range(2, 12)), None),
+        (quantile_slices(rng, n), rng.lognormal(0, 3, n)),
+        (class_slices(rng, n, 7), None),
+        (class_slices(rng, n, 60), None),
+        (some_left_out.astype(np.int32), None),
+        (some_left_out.astype(np.int32), rng.random(n)),
+    ]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_whole_tiles_of_one_kind(kind):
+    X = KINDS[kind](np.random.default_rng(1), (1500, 17))
+    for slices, weights in designs(1500):
+        scores = scores_by_all_routes(X, slices, weights)
+        assert_close(scores[::8], cdf_scores(X[:, ::8], slices, weights))
+
+
+def test_every_number_of_rows_up_to_300():
+    rng = np.random.default_rng(2)
+    for n in range(4, 300):
+        X, slices = rng.normal(size=(n, 2)), class_slices(rng, n, 3)
+        assert_close(scores_by_all_routes(X, slices), cdf_scores(X, slices))
+
+
+@given(st.data(), st.integers(4, 40), st.integers(1, 35), st.sampled_from("dfbB"))
+def test_any_values(data, n, p, dtype):
+    X = data.draw(arrays(dtype, (n, p)))
+    slices = data.draw(arrays(np.int32, (2, n), elements=st.integers(0, 3)))
+    weights = data.draw(st.none() | arrays(float, n, elements=st.floats(1e-30, 1e3)))
+    expected = cdf_scores(X, slices, weights)
+    assert_close(scores_by_all_routes(X, slices, weights), expected)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int8", "uint8"])
+@pytest.mark.parametrize("n_values", [3, 256])
+def test_any_width_and_strides(dtype, n_values):
+    rng = np.random.default_rng(3)
+    X = (rng.integers(n_values, size=(60, 35)) - 128).astype(dtype)
+    slices = quantile_slices(rng, 60)
+    expected = scores_by_all_routes(X.astype(np.float64), slices)
+    for width in [1, 3, 4, 7, 8, 9, 16, 17, 35]:
+        assert_array_equal(scores_by_all_routes(X[:, :width], slices), expected[:width])
+    for view in [
+        np.asfortranarray(X),
+        X.repeat(2, axis=0).repeat(3, axis=1)[::2, ::3],
+        X[::-1, ::-1].copy()[::-1, ::-1],
+    ]:
+        assert_array_equal(scores_by_all_routes(view, slices), expected)
+
+
+@pytest.mark.parametrize(("n", "n_classes"), [(MAX_ROWS, 2), (50_000, MAX_CLASSES)])
+def test_most_rows_and_most_classes(n, n_classes):
+    rng = np.random.default_rng(4)
+    slices = rng.permutation(np.arange(n, dtype=np.int32) % n_classes)[np.newaxis]
+    X = rng.normal(size=(n, 1)) if n_classes == 2 else rng.integers(50, size=(n, 1)) / 3
+    scores = _kolmogorov.score_dense(X, cdf_steps(slices, None), CODES[-1])
+    assert_close(scores, cdf_scores(X, slices))
+
+
+def test_stored_zeros_are_zeros():
+    rng = np.random.default_rng(5)
+    stored = sparse.csc_array(sprinkle(rng, rng.normal(size=(50, 40)), [0], 0.6))
+    stored.data = sprinkle(rng, stored.data, [0.0, -0.0], 0.4)
+    stored.data[: stored.indptr[1]] = 0
+    steps = cdf_steps(quantile_slices(rng, 50), None)
+    for level in CODES:
+        assert_array_equal(
+            _kolmogorov.score_sparse(stored, steps, level),
+            _kolmogorov.score_dense(stored.toarray(), steps, level),
+        )
+
+
+def test_weights_that_are_equal_within_each_slice_change_no_bit():
+    rng = np.random.default_rng(6)
+    X, slices = every_kind(rng, 90), class_slices(rng, 90, 3)
+    weights = np.array([0.1, 0.7, 2.2])[slices[0]]
+    assert_array_equal(
+        scores_by_all_routes(X, slices, weights), scores_by_all_routes(X, slices)
+    )
+
+
+def test_whole_weights_are_repeated_rows():
+    rng = np.random.default_rng(7)
+    X, slices = every_kind(rng, 30), class_slices(rng, 30, 3)
+    copies = rng.integers(1, 5, 30)
+    expected = ks_scores(X.repeat(copies, axis=0), slices.repeat(copies, axis=1))
+    assert_close(scores_by_all_routes(X, slices, copies / copies.mean()), expected)
+
+
+def test_mean_distances_equal_ks_2samp():
+    rng = np.random.default_rng(8)
+    X, slices = every_kind(rng, 40), quantile_slices(rng, 40)
+    steps = cdf_steps(slices, None)
+    results = [_kolmogorov.mean_distances(X, steps, level) for level in CODES]
+    assert_close(results[0], ks_scores(X, slices, np.mean))
+    assert_array_equal(results[-1], results[0])
+
+
+def test_a_block_of_another_length_is_refused():
+    steps = cdf_steps(np.array([[0, 0, 1, 1]], np.int32), None)
+    with pytest.raises(ValueError, match="has 3 rows, but y has 4"):
+        _kolmogorov.score_dense(np.ones((3, 2)), steps, CODES[0])

@@ -1,0 +1,185 @@
+"""The screen's order, its rare classes, and its unordered categories."""
+
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from input_forms import read_columns
+from kolmogorov_oracle import ks_scores, pair_distances
+from numpy.testing import assert_allclose, assert_array_equal
+from outcome_forms import make_outcome
+
+from fkrfe import _kolmogorov, fused_kolmogorov
+from fkrfe._screening.screen import paper_size, screen
+from fkrfe._screening.steps import MARGIN, cdf_steps
+from fkrfe._threads import Threads
+
+
+def run(X, y, size, seed=0):
+    is_classes = y.dtype.kind == "i"
+    response = (
+        make_outcome(y.astype(np.int32), y.max() + 1) if is_classes else make_outcome(y)
+    )
+    rng = np.random.default_rng(seed)
+    return screen(read_columns(X), response, None, size, rng, Threads())
+
+
+def test_paper_size():
+    assert [paper_size(n) for n in (100, 200, 1000)] == [22, 38, 145]
+
+
+def test_order_is_by_exact_score_and_then_by_exact_mean():
+    rng = np.random.default_rng(0)
+    X, y = rng.integers(6, size=(30, 60)), rng.normal(size=30)
+    slices = make_outcome(y).slices(None)
+
+    def exact(x):
+        distances = [
+            [Fraction(d).limit_denominator(1000) for d in pair_distances(x, labels)]
+            for labels in slices
+        ]
+        return sum(map(max, distances)), sum(sum(d) / len(d) for d in distances)
+
+    keys = [exact(x) for x in X.T]
+    assert len({score for score, _ in keys}) < len(set(keys))
+    for size in (1, 7, 60, 100):
+        assert [keys[j] for j in run(X, y, size).best] == sorted(keys)[::-1][:size]
+
+
+def test_equal_scores_that_round_differently_are_a_tie():
+    rng = np.random.default_rng(1)
+    X, y = rng.normal(size=(60, 3000)), rng.normal(size=60)
+    found = run(X, y, 3000)
+    steps = np.diff(found.scores[found.best])
+    assert 0 < steps.max() < 1e-15  # a score that rounded down can still come first
+
+
+def test_full_ties_go_by_lot():
+    X, y = np.tile(np.arange(12.0), (6, 1)).T, np.arange(12.0)
+    winners = [run(X, y, 1, seed).best[0] for seed in range(60)]
+    assert set(winners) == set(range(6))
+    assert winners == [run(X, y, 1, seed).best[0] for seed in range(60)]
+
+
+def test_constant_columns_come_after_others_that_score_zero():
+    X = np.array([[5, 0, 0, np.nan], [5, 1, 0, np.nan]] * 2)
+    X[2:, 2] = 1
+    for seed in range(5):
+        found = run(X, np.array([0, 0, 1, 1]), 9, seed)
+        assert_array_equal(found.scores, [0, 0, 1, 0])
+        assert_array_equal(found.best[:2], [2, 1])
+        assert (len(found.best), found.n_varying) == (4, 2)
+
+
+def test_no_column_varies():
+    with pytest.raises(ValueError, match="No column of X varies"):
+        run(np.ones((4, 3)), np.arange(4.0), 2)
+
+
+def test_a_constant_response_scores_zero():
+    found = run(np.eye(8), np.zeros(8), 3)
+    assert_array_equal(found.scores, np.zeros(8))
+    assert found.n_varying == 3
+
+
+@pytest.mark.parametrize(
+    ("sizes", "slices"),
+    [
+        ([1, 20, 2, 20], [-1, 0, -1, 1]),  # left out
+        ([1, 20, 2], [1, 0, 1]),  # pooled
+        ([20, 2], [0, 1]),
+        ([2, 2, 2], [0, 1, 2]),
+        ([20, 20, 3], [0, 1, 2]),
+    ],
+)
+def test_rare_classes(sizes, slices):
+    y = np.repeat(np.arange(len(sizes)), sizes)
+    X = np.random.default_rng(2).normal(size=(len(y), 5))
+    expected = ks_scores(X, [np.array(slices)[y]])
+    assert_allclose(run(X, y, 2).scores, expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("sizes", [[380, 20], [50, 49, 1], [50, 48, 2]])
+def test_true_columns_are_found_beside_a_rare_class(sizes):
+    rng = np.random.default_rng(3)
+    y = np.repeat(np.arange(len(sizes)), sizes)
+    X, true = rng.normal(size=(len(y), 2000)), rng.choice(2000, 3, replace=False)
+    X[:, true] += 1.5 * (y == 1)[:, np.newaxis]
+    assert set(true) <= set(run(X, y, 10).best)
+
+
+def plain_variation(codes, slices, weights):
+    def shares(rows):
+        return (
+            np.bincount(codes[rows], weights[rows], codes.max() + 1)
+            / weights[rows].sum()
+        )
+
+    return sum(
+        max(
+            np.abs(shares(labels == a) - shares(labels == b)).sum() / 2
+            for a, b in combinations(np.unique(labels[labels >= 0]), 2)
+        )
+        for labels in slices
+    )
+
+
+@given(st.integers(0, 2**32), st.integers(1, 60), st.integers(2, 12), st.booleans())
+def test_total_variation(seed, n_levels, n_slices, weighted):
+    rng = np.random.default_rng(seed)
+    codes = rng.integers(n_levels, size=60)
+    slices = rng.integers(-1, n_slices, (2, 60), dtype=np.int32)
+    weights = rng.random(60) if weighted else np.ones(60)
+    steps = cdf_steps(slices, weights)
+    own, shuffled = _kolmogorov.shuffled_variations(codes, steps, MARGIN, 3, 50)
+    assert own == pytest.approx(plain_variation(codes, slices, weights), abs=1e-12)
+    as_good = np.cumsum(shuffled >= own - MARGIN)
+    assert (as_good[:-1] < 3).all()
+    assert as_good[-1] == 3 or len(shuffled) == 50
+
+
+def categories(codes):
+    return pd.DataFrame({j: pd.Categorical(x) for j, x in enumerate(codes.T)})
+
+
+def test_category_scores_ignore_names_position_and_threads():
+    rng = np.random.default_rng(4)
+    codes, y = rng.integers(5, size=(80, 30)), rng.normal(size=80)
+    codes[:, 0] = 3
+    scores = fused_kolmogorov(categories(codes), y)
+    assert scores[0] == 0
+    renamed = categories(np.array(list("daebc"))[codes[:, ::-1]])
+    assert_array_equal(fused_kolmogorov(renamed, y, n_jobs=2)[::-1], scores)
+    assert_array_equal(fused_kolmogorov(renamed[[7]], y), scores[[-8]])
+
+
+def test_a_true_category_is_found_among_numbers():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X, level = pd.DataFrame(rng.normal(size=(100, 2000))), rng.integers(4, size=100)
+        at = rng.integers(2000)
+        X[at] = pd.Categorical(level)
+        y = np.array([1, -1, 1, -1])[level] + rng.normal(size=100)
+        assert run(X, y, 1).best == [at]
+
+
+@pytest.mark.parametrize("n_levels", [2, 4, 100])
+@pytest.mark.parametrize("task", ["regression", "95:5"])
+def test_category_noise_ranks_high_no_more_often_than_numeric_noise(n_levels, task):
+    rng = np.random.default_rng(5)
+    y = rng.normal(size=100) if task == "regression" else np.arange(100) < 5
+    numeric = fused_kolmogorov(rng.normal(size=(100, 20_000)), y)
+    scores = fused_kolmogorov(categories(rng.integers(n_levels, size=(100, 600))), y)
+    for share, most in [(0.1, 0.14), (0.01, 0.025)]:  # three standard errors above
+        assert np.mean(scores > np.quantile(numeric, 1 - share)) <= most
+
+
+def test_a_row_id_ranks_low():
+    rng = np.random.default_rng(6)
+    X, y = pd.DataFrame(rng.normal(size=(100, 50))), rng.normal(size=100)
+    X[50] = pd.Categorical(range(100))
+    assert run(X, y, 51).best[-1] == 50

@@ -1,0 +1,116 @@
+"""The permutation kernel against a plain loop."""
+
+import numpy as np
+import pytest
+from forest_oracle import each_tree, problems, rises_in_loss
+from hypothesis import given, settings
+from outcome_forms import make_outcome
+from scipy.stats import chisquare
+from sklearn.base import clone, is_classifier
+from sklearn.ensemble import (
+    ExtraTreesClassifier,
+    ExtraTreesRegressor,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
+
+from fkrfe._permutation import draw_donors
+from fkrfe._threads import Threads
+from fkrfe._trees.ensemble import (
+    Settings,
+    draw_bags,
+    grow,
+    out_of_bag,
+)
+from fkrfe._trees.foreign import foreign_out_of_bag
+from fkrfe._trees.ranks import rank_table
+
+
+@given(problems(most_rows=220))
+@settings(max_examples=25)
+def test_out_of_bag_equals_a_plain_loop_over_the_same_permutations(problem):
+    table, response = problem
+    (n, d), k = table.values.shape, response.for_trees.n_classes
+    forest = rank_table(table), response, Settings(3, 1 + d // 3), 7, Threads()
+    trees = [tree for batch in grow(*forest) for tree in each_tree(batch.trees)]
+    all_donors = draw_donors(7, 0, draw_bags(7, slice(0, 3), n, response.groups))
+    scale = 2.0**response.for_trees.exponent
+
+    votes, rises = [[] for _ in range(n)], []
+    for tree, donors in zip(trees, all_donors, strict=True):
+
+        def predict(X, tree=tree):
+            return scale * np.array([tree.leaf(row)["value"] for row in X])
+
+        values = tree.view(table)
+        for i in np.flatnonzero(donors >= 0):
+            leaf = tree.leaf(values[i])
+            value = tree.shares(leaf, k) if k else scale * leaf["value"]
+            votes[i].append((value, float(leaf["vote"])))
+        if donors.max() >= 0:
+            rises.append(rises_in_loss(predict, values, response, donors))
+
+    found = out_of_bag(*forest)
+    expected = np.mean(rises, axis=0) if rises else 0
+    np.testing.assert_allclose(found.importance, expected, atol=1e-12)
+    for row, prediction in zip(votes, found.prediction, strict=True):
+        expected = (
+            sum(y * w for y, w in row) / sum(w for _, w in row) if row else np.nan
+        )
+        np.testing.assert_allclose(prediction, expected, atol=1e-12)
+
+
+def test_donors_are_a_uniform_permutation_of_the_rows_out_of_bag():
+    bags = np.tile(np.array([0, 2, 0, 0, 4, 0], np.int32), (2400, 1))
+    permutations, counts = np.unique(
+        draw_donors(0, 0, bags), axis=0, return_counts=True
+    )
+    assert (permutations[:, [1, 4]] == -1).all()
+    assert (np.sort(permutations[:, [0, 2, 3, 5]]) == [0, 2, 3, 5]).all()
+    assert len(counts) == 24
+    assert chisquare(counts).pvalue > 0.001
+
+
+def awkward_data(n_classes):
+    """Values that differ only beyond float32, ties, and missing values."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(180, 4))
+    X[:, 1] = X[:, 1].round()
+    X[:, 2] = 1 + X[:, 2] * 3e-7
+    y = X[:, 0] + X[:, 1] + 3e6 * (X[:, 2] - 1) + rng.normal(size=180)
+    X[:, :2][rng.random((180, 2)) < 0.2] = np.nan
+    y = np.digitize(y, [-1, 1]).astype(np.int32) if n_classes else y
+    return X, make_outcome(y, n_classes, rng.lognormal(size=180))
+
+
+@pytest.mark.parametrize(
+    "forest",
+    [
+        RandomForestRegressor(),
+        RandomForestRegressor(max_samples=0.4, max_leaf_nodes=9),
+        RandomForestRegressor(min_samples_split=1000),
+        ExtraTreesRegressor(bootstrap=True),
+        RandomForestClassifier(class_weight="balanced"),
+        RandomForestClassifier(class_weight="balanced_subsample", max_depth=3),
+        ExtraTreesClassifier(bootstrap=True, min_samples_leaf=3),
+    ],
+    ids=repr,
+)
+def test_a_scikit_learn_forest_equals_a_plain_loop_over_its_own_predictions(forest):
+    X, response = awkward_data(3 if is_classifier(forest) else 0)
+    forest = clone(forest).set_params(n_estimators=4, random_state=0)
+    forest.fit(X, response.values, response.weights)
+    bags = [np.bincount(rows, minlength=len(X)) for rows in forest.estimators_samples_]
+    donors = draw_donors(5, 0, np.array(bags, np.int32))
+    trees = list(zip(forest.estimators_, donors, strict=True))
+    rises = [rises_in_loss(tree.predict, X, response, rows) for tree, rows in trees]
+
+    found = foreign_out_of_bag(forest, X, response, 5, Threads())
+    np.testing.assert_allclose(found.importance, np.mean(rises, axis=0), atol=1e-12)
+    method = "predict_proba" if response.for_trees.n_classes else "predict"
+    votes = np.array([getattr(tree, method)(X) for tree, _ in trees])
+    votes[donors < 0] = np.nan
+    scored = (donors >= 0).any(axis=0)
+    expected = np.nanmean(votes[:, scored], axis=0)
+    np.testing.assert_allclose(found.prediction[scored], expected, atol=1e-12)
+    assert np.isnan(found.prediction[~scored]).all()
