@@ -43,8 +43,8 @@ def chosen_cells(arguments):
         return any(fnmatch(name, pattern) for pattern in patterns)
 
     methods = {name for name in METHODS if matches(name, arguments.method)}
-    for name in sorted(name for name in methods if not METHODS[name].installed):
-        print(f"Skipping {name}: {METHODS[name].package} is not installed.")
+    for name in sorted(name for name in methods if not METHODS[name].is_installed()):
+        print(f"Skipping {name}, which is not installed: see README.md.")
         methods.remove(name)
     studies = set(arguments.study)
     if "FKRFE_DATA" not in os.environ and (need_data := studies & {"tecator", "real"}):

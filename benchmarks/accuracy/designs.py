@@ -135,6 +135,45 @@ def genetic(x):
     return x[0] + x[1] + 1.5 * (x[2] > 0) + 2 * (x[3] == 2)
 
 
+def thresholds(x):
+    return 2.0 * (x[0] > 1) + 2.0 * (x[1] < -0.8) + 1.5 * (x[2] > 0.3)
+
+
+def narrow_bumps(x):
+    return 3 * np.exp(-(((x - [[-0.6], [0.1], [0.7]]) / 0.2) ** 2)).sum(axis=0)
+
+
+def fast_waves(x):
+    return np.sin(6 * np.pi * x[0]) + np.sin(8 * np.pi * x[1]) + 2 * x[2]
+
+
+def three_way(x):
+    return 4.0 * (x > -0.2).all(axis=0)
+
+
+def branches(x):
+    """A small tree: x[0] decides which of two other columns matters."""
+    return np.where(x[0] > 0, 1 + 2.0 * (x[1] > 0.5), -2.0 * (abs(x[2]) < 0.5))
+
+
+def box(x, rng):
+    return ((abs(x - 0.3) < 0.9).all(axis=0) ^ (rng.random(x.shape[1]) < 0.03)) * 1
+
+
+def corners(x, rng):
+    """As in Madelon: each corner of a cube has a class, by a random table."""
+    table = rng.permutation(2 ** len(x)) % 2
+    return table[2 ** np.arange(len(x)) @ (x > 0)]
+
+
+def two_humps(X, rng):
+    return rng.choice([-1, 1], X.shape) + 0.4 * X
+
+
+def rare_flags(X, rng):
+    return (X > 1.75).astype(float)  # 4% of the cells
+
+
 def uniform(X, rng):
     return rng.random(X.shape)
 
@@ -198,4 +237,16 @@ DESIGNS = {
     "rare class, 95:5": Design(
         top_share(noisy(total, 0.5), 0.05), 500, 1000, 3, CLASSES
     ),
+}
+
+# Signals that no smooth function of a few terms can follow.
+ROUGH = {
+    "thresholds": Design(noisy(thresholds, 0.7), 200, 1000, 3),
+    "narrow bumps": Design(noisy(narrow_bumps, 0.5), 400, 500, 3),
+    "fast waves": Design(noisy(fast_waves, 0.3), 400, 500, 3, recode=uniform),
+    "three-way": Design(noisy(three_way, 1), 200, 1000, 3),
+    "rare flags": Design(noisy(total, 0.3), 400, 1000, 4, recode=rare_flags),
+    "branches": Design(noisy(branches, 0.7), 300, 1000, 3),
+    "classes, box": Design(box, 400, 500, 3, CLASSES),
+    "classes, corners": Design(corners, 600, 300, 4, CLASSES, recode=two_humps),
 }

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+import baseline
 import fkrfe
-from accuracy import rivals
+from accuracy import glmnet, rivals
 from accuracy.rivals import Selection
 
 # The ablation: each entry is FKRFE(**settings), run as the method "default-NAME".
@@ -23,28 +24,36 @@ VARIANTS = {
 class Method(NamedTuple):
     label: str
     select: Callable
-    package: str = "fkrfe"
-
-    @property
-    def installed(self):
-        return find_spec(self.package) is not None
+    is_installed: Callable = lambda: True
 
 
-def fitted(selector, X, y):
-    return Selection(selector.fit(X, y).get_support(indices=True), selector.predict)
+def has(package):
+    return lambda: find_spec(package) is not None
+
+
+def as_selection(selector):
+    predict = rivals.predictor(selector, selector.task_)
+    signal = getattr(selector, "signal_", None)
+    return Selection(selector.get_support(indices=True), predict, signal)
+
+
+def fit_default(X, y, task, seed, **settings):
+    return fkrfe.FKRFE(task=task, random_state=seed, **settings).fit(X, y)
 
 
 def default(**settings):
-    def select(X, y, task, seed):
-        return fitted(fkrfe.FKRFE(task=task, random_state=seed, **settings), X, y)
+    return lambda *problem: as_selection(fit_default(*problem, **settings))
 
-    return select
+
+def earlier_default(*problem):
+    """Fit in the earlier release. Its pickle predicts here as it would there."""
+    return as_selection(baseline.call(fit_default, *problem))
 
 
 def paper(X, y, task, seed):
     n_slices = (3, 4) if task == "regression" else None
     selector = fkrfe.FKRFE.paper(task=task, n_slices=n_slices, random_state=seed)
-    return fitted(selector, X, y)
+    return as_selection(selector.fit(X, y))
 
 
 def script_like(screen_task, wrapper_task):
@@ -66,18 +75,21 @@ def script_like(screen_task, wrapper_task):
 
 METHODS = {
     "default": Method("`FKRFE()`", default()),
+    "baseline": Method("0.1.0", earlier_default, baseline.is_installed),
     "paper": Method("`FKRFE.paper()`", paper),
     "rfe": Method("RFE", rivals.rfe),
     "frs": Method("FRS", rivals.frs),
     "lasso": Method("Lasso", rivals.lasso),
     "fbed": Method("FBED", rivals.fbed),
-    "abess": Method("abess on ranks", rivals.best_subset, "abess"),
+    "glmnet": Method("glmnet", rivals.cv_glmnet, glmnet.is_installed),
+    "pls": Method("PLS", rivals.pls),
+    "abess": Method("abess", rivals.best_subset, has("abess")),
+    "rank-abess": Method("abess on ranks", rivals.rank_best_subset, has("abess")),
     "rank-lasso": Method("Lasso on ranks", rivals.rank_lasso),
     "best-k": Method("SelectKBest on ranks", rivals.best_k),
-    "boruta": Method("BorutaPy on ranks", rivals.boruta, "boruta"),
-    "ipss": Method("ipss on ranks", rivals.stability, "ipss"),
+    "boruta": Method("BorutaPy on ranks", rivals.boruta, has("boruta")),
+    "ipss": Method("ipss on ranks", rivals.stability, has("ipss")),
     "forest": Method("Forest on all columns", rivals.all_columns),
-    "best-20": Method("`SelectKBest(k=20)`, forest", rivals.best_20),
     "script-numbers": Method(
         "Counts as numbers", script_like("regression", "regression")
     ),

@@ -1,7 +1,7 @@
 """The real data sets, and how each is split into training and test rows.
 
-Each is a `NAME.csv.gz` with a header and the response first, in the folder that is
-passed or that FKRFE_DATA names.
+They lie in the folder that is passed or that FKRFE_DATA names: as `NAME.csv.gz` with
+a header and the response first, or as `wide/NAME.npz` with the arrays `X` and `y`.
 """
 
 import os
@@ -13,11 +13,17 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import KFold, StratifiedKFold
 
-TASKS = {
-    "riboflavin": "regression",
-    "colon": "classification",
-    "lymphoma": "classification",
-}
+NUMBERS = [
+    *("riboflavin", "tecator", "gasoline", "cookie_fat", "trim32", "liver_alt"),
+    *("pac_retention", "permeability", "aquatic_tox", "mash_glucose", "wheat_yield"),
+    "vaginal_ph",
+]
+CLASSES = [
+    *("colon", "lymphoma", "allaml", "arcene", "cirrhosis", "glioma", "gravier"),
+    *("prostate_ge", "tox171", "warpar10p", "pd_speech", "radiomics_idh"),
+]
+TASKS = dict.fromkeys(NUMBERS, "regression") | dict.fromkeys(CLASSES, "classification")
+SET_ASIDE = list(TASKS)[2::3]  # Tune nothing on these.
 N_FOLDS = 5
 N_ABSORBANCES = 100
 N_NOISE = 900
@@ -36,14 +42,18 @@ def load(name, folder=None):
     """Return X and y, with classes coded as ints."""
     folder = folder or os.environ.get("FKRFE_DATA")
     if folder is None:
-        raise FileNotFoundError(f"Set FKRFE_DATA to the folder of {name}.csv.gz.")
-    table = pd.read_csv(Path(folder) / f"{name}.csv.gz")
-    y = table.pop(table.columns[0]).to_numpy()
-    if name == "tecator":  # Moisture and protein are further responses.
-        table = table.filter(like="absorbance")
-    if TASKS.get(name) == "classification":
+        raise FileNotFoundError(f"Set FKRFE_DATA to the folder that holds {name}.")
+    if (path := Path(folder) / "wide" / f"{name}.npz").exists():
+        with np.load(path) as arrays:
+            X, y = arrays["X"], arrays["y"]
+    else:
+        table = pd.read_csv(Path(folder) / f"{name}.csv.gz")
+        y = table.pop(table.columns[0]).to_numpy()
+        # Tecator's moisture and protein are further responses.
+        X = table.filter(like="absorbance") if name == "tecator" else table
+    if TASKS[name] == "classification":
         y = np.unique(y, return_inverse=True)[1]
-    return table.to_numpy(float), y
+    return np.asarray(X, float), y
 
 
 def tecator(seed, folder=None):
@@ -60,6 +70,10 @@ def tecator(seed, folder=None):
 def folds(name, seed, folder=None):
     """Yield the splits of one 5-fold cross-validation, with the columns shuffled."""
     X, y = load(name, folder)
+    if name == "tecator":  # A repeated row would be in both parts of a split.
+        rows = np.sort(np.unique(X, axis=0, return_index=True)[1])
+        X, y = X[rows], y[rows]
+    X = np.where(np.isnan(X), np.nanmedian(X, axis=0), X)  # Most rivals take no NaN.
     X = np.random.default_rng(seed).permutation(X, axis=1)
     kind = StratifiedKFold if TASKS[name] == "classification" else KFold
     for train, test in kind(N_FOLDS, shuffle=True, random_state=seed).split(X, y):

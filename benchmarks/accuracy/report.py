@@ -128,7 +128,7 @@ def real_table(runs):
     rows = []
     for name, own in by_method(runs, "real", TASKS):
         cells = {
-            case: f"{estimate(cell.score, 3)} ({cell['size'].mean():.0f}) [{len(cell)}]"
+            case: f"{estimate(cell.skill, 3)} ({cell['size'].mean():.0f}) [{len(cell)}]"
             for case, cell in own.groupby("case")
         }
         label = METHODS[name].label
@@ -142,7 +142,7 @@ def ablation_table(runs):
         "Examples, F1": ("examples", WIDEST, "f1"),
         "Designs, F1": ("designs", DESIGNS, "f1"),
         "Tecator, test MSE": ("tecator", ["fat"], "test_mse"),
-    } | {case: ("real", [case], "score") for case in TASKS}
+    } | {case: ("real", [case], "skill") for case in TASKS}
     ours = runs[runs.method.str.startswith("default")]
     rows = {}
     for heading, (study, cases, measure) in columns.items():

@@ -8,30 +8,29 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import sklearn
-from packaging.version import Version
 from scipy import stats
+from scipy.special import softmax
+from sklearn.cross_decomposition import PLSRegression
 from sklearn.feature_selection import f_classif, f_regression
-from sklearn.linear_model import (
-    LassoCV,
-    LinearRegression,
-    LogisticRegression,
-    lasso_path,
-)
-from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
-from sklearn.multiclass import OneVsRestClassifier
+from sklearn.linear_model import LassoCV, LinearRegression, lasso_path
+from sklearn.model_selection import KFold
 from sklearn.preprocessing import StandardScaler
 
 import fkrfe
+from accuracy import glmnet
 
 N_WRAPPER_TREES = 100  # RFE and FRS grow up to 200 forests on nearly all columns.
 
 
 class Selection(NamedTuple):
-    """Column indices, and the method's own predictor from all columns, if any."""
+    """Column indices, and the method's own predictor from all columns, if any.
+
+    For classes, `predict` gives probabilities.
+    """
 
     columns: np.ndarray
     predict: Callable | None = None
+    signal: str | None = None
 
 
 def forest(task, seed, **settings):
@@ -110,17 +109,58 @@ def likelihood_ratios(X, y, given):
     return -len(y) * np.log1p(-explained.clip(max=1 - 1e-16))
 
 
+def predictor(model, task):
+    return model.predict if task == "regression" else model.predict_proba
+
+
 def lasso(X, y, task, seed):
-    """The Lasso or L1 logistic regression, at the least cross-validated loss."""
+    """The Lasso for numbers, at the least cross-validated loss."""
     scale = StandardScaler().fit(X).transform
-    if task == "regression":
-        model = lasso_cv(scale(X), y, seed)
-        weights = [model.coef_]
-    else:
-        model = logistic_cv(scale(X), y, seed)
-        weights = [one_class.coef_[0] for one_class in model.estimators_]
-    used = np.flatnonzero(np.any(weights, axis=0))
-    return Selection(used, lambda new: model.predict(scale(new)))
+    model = lasso_cv(scale(X), y, seed)
+    return Selection(np.flatnonzero(model.coef_), lambda new: model.predict(scale(new)))
+
+
+def cv_glmnet(X, y, task, seed):
+    """R's `cv.glmnet` with its defaults, at `lambda.min`."""
+    families = {"regression": "gaussian", "classification": "binomial"}
+    many = task == "classification" and y.max() > 1
+    weights = glmnet.coefficients(X, y, "multinomial" if many else families[task], seed)
+
+    def predict(new):
+        links = weights[:, 0] + new @ weights[:, 1:].T
+        if task == "regression":
+            return links[:, 0]
+        return softmax(links if many else links * [0, 1], axis=1)
+
+    return Selection(np.flatnonzero(weights[:, 1:].any(axis=0)), predict)
+
+
+def pls(X, y, task, seed):
+    """Partial least squares on all columns, with up to 15 components by 5-fold loss.
+
+    Classes are fitted as indicators, whose predictions are clipped to sum to 1.
+    """
+    Y = y[:, None] if task == "regression" else np.eye(y.max() + 1)[y]
+
+    def path(X, Y, new):
+        """Predict with 1 to 15 components: (15, n, k)."""
+        model = PLSRegression(15).fit(X, Y)
+        scale = np.where(Y.std(axis=0) > 0, Y.std(axis=0, ddof=1), 1)
+        parts = np.einsum("nc,kc->cnk", model.transform(new), model.y_loadings_)
+        return Y.mean(axis=0) + scale * parts.cumsum(axis=0)
+
+    losses = sum(
+        ((path(X[train], Y[train], X[test]) - Y[test]) ** 2).sum(axis=(1, 2))
+        for train, test in KFold(5, shuffle=True, random_state=seed).split(X)
+    )
+
+    def predict(new):
+        fit = path(X, Y, new)[losses.argmin()]
+        if task == "regression":
+            return fit[:, 0]
+        return fit.clip(1e-9) / fit.clip(1e-9).sum(axis=1, keepdims=True)
+
+    return Selection(np.arange(X.shape[1]), predict)
 
 
 def penalties(X, y, lowest):
@@ -132,21 +172,6 @@ def lasso_cv(X, y, seed):
     folds = KFold(5, shuffle=True, random_state=seed)
     grid = penalties(X, y, lowest=0.01)  # glmnet's range for wide data
     return LassoCV(alphas=grid, cv=folds, tol=1e-3).fit(X, y)
-
-
-def logistic_cv(X, y, seed):
-    has_penalty = Version(sklearn.__version__) < Version("1.8")
-    l1 = {"penalty": "l1"} if has_penalty else {"l1_ratio": 1}
-    model = LogisticRegression(
-        solver="liblinear", class_weight="balanced", random_state=seed, **l1
-    )
-    search = GridSearchCV(
-        OneVsRestClassifier(model),
-        {"estimator__C": [0.1, 0.3, 1, 10, 100]},
-        scoring="neg_log_loss",
-        cv=StratifiedKFold(3, shuffle=True, random_state=seed),
-    )
-    return search.fit(X, y).best_estimator_
 
 
 def rank_lasso(X, y, task, seed):
@@ -163,7 +188,7 @@ def rank_lasso(X, y, task, seed):
 
 
 def best_subset(X, y, task, seed):
-    """abess on ranks, with its default size rule."""
+    """abess, with its default size rule."""
     import abess
 
     if task == "regression":
@@ -172,18 +197,20 @@ def best_subset(X, y, task, seed):
         model = abess.LogisticRegression()
     else:
         model = abess.MultinomialRegression()
-    model.fit(ranks(X), ranked_response(y, task))
-    return Selection(np.flatnonzero(model.coef_.reshape(X.shape[1], -1).any(axis=1)))
+    varying = np.flatnonzero(np.ptp(X, axis=0))
+    model.fit(X[:, varying], y)
+    used = varying[model.coef_.reshape(len(varying), -1).any(axis=1)]
+    return Selection(used, lambda new: predictor(model, task)(new[:, varying]))
+
+
+def rank_best_subset(X, y, task, seed):
+    return Selection(best_subset(ranks(X), ranked_response(y, task), task, seed)[0])
 
 
 def by_f_test(X, y, task):
     """Order the columns as SelectKBest does, best first."""
     test = f_regression if task == "regression" else f_classif
     return np.argsort(-test(X, y)[0])
-
-
-def best_20(X, y, task, seed):
-    return Selection(by_f_test(X, y, task)[:20])
 
 
 def best_k(X, y, task, seed):

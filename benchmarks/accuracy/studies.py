@@ -1,17 +1,17 @@
 """What one run of each study measures, and how many runs each method gets."""
 
 import numpy as np
-from sklearn.metrics import balanced_accuracy_score, r2_score
 
 from accuracy import real
-from accuracy.designs import DESIGNS
+from accuracy.designs import DESIGNS, ROUGH
 from accuracy.methods import VARIANTS
-from accuracy.rivals import forest
+from accuracy.rivals import forest, predictor
 from fkrfe.datasets import make_example
 
 FIRST_SEED = 10_000  # Lower seeds are for tuning.
 EXAMPLES = range(1, 6)
 WIDTHS = (100, 300, 500, 2000)
+SIGNALS = ("none", "sparse", "dense")
 ORDERS = ("shuffled", "true first")
 
 
@@ -30,19 +30,32 @@ def recovery(columns, support):
     }
 
 
+def skill(y, predicted):
+    """Return 1 - SSE / SST: R^2, or on probabilities the Brier skill score."""
+    truth = y if predicted.ndim == 1 else np.eye(predicted.shape[1])[y]
+    return 1 - ((truth - predicted) ** 2).sum() / truth.var(axis=0).sum() / len(y)
+
+
+def verdicts(signal):
+    return {kind: signal == kind for kind in SIGNALS} if signal else {}
+
+
 def train(select, split, task, seed):
     """Select on the training rows. A method with no predictor gets our forest."""
-    columns, predict = select(split.X, split.y, task, seed)
-    if predict is not None:
-        return columns, predict
-    model = forest(task, seed).fit(split.X[:, columns], split.y)
-    return columns, lambda X: model.predict(X[:, columns])
+    found = select(split.X, split.y, task, seed)
+    if found.predict is not None:
+        return found
+    predict = predictor(
+        forest(task, seed).fit(split.X[:, found.columns], split.y), task
+    )
+    return found._replace(predict=lambda X: predict(X[:, found.columns]))
 
 
 def example(select, case, seed):
     number, width = map(int, case.split("/"))
     X, y, support = make_example(number, n_features=width, random_state=seed)
-    return recovery(select(X, y, "regression", seed).columns, support)
+    found = select(X, y, "regression", seed)
+    return recovery(found.columns, support) | verdicts(found.signal)
 
 
 def counts(select, order, seed):
@@ -54,13 +67,25 @@ def counts(select, order, seed):
 
 
 def design(select, name, seed):
-    X, y, support = DESIGNS[name](seed)
-    return recovery(select(X, y, DESIGNS[name].task, seed).columns, support)
+    family = (DESIGNS | ROUGH)[name]
+    X, y, support = family(seed)
+    found = select(X, y, family.task, seed)
+    return recovery(found.columns, support) | verdicts(found.signal)
+
+
+def noise(select, task, seed):
+    """Fit on 100 x 2000 that tell nothing of y, and score on 500 more rows."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((600, 2000))
+    y = rng.standard_normal(600) if task == "regression" else rng.integers(2, size=600)
+    found = train(select, real.Split(X[:100], y[:100], X[100:], y[100:]), task, seed)
+    measures = {"skill": skill(y[100:], found.predict(X[100:]))}
+    return measures | {"size": len(found.columns)} | verdicts(found.signal)
 
 
 def tecator(select, case, seed):
     split, is_noise = real.tecator(seed)
-    columns, predict = train(select, split, "regression", seed)
+    columns, predict, _ = train(select, split, "regression", seed)
     measures = {"size": len(columns), "noise": is_noise[columns].sum()}
     for part, X, y in ("train", *split[:2]), ("test", *split[2:]):
         errors = abs(predict(X) - y)
@@ -72,21 +97,21 @@ def tecator(select, case, seed):
 
 def cross_validation(select, name, seed):
     """Score the held-out predictions of all the folds together."""
-    task = real.TASKS[name]
     sizes, truth, predicted = [], [], []
-    for split in real.folds(name, seed):
-        columns, predict = train(select, split, task, seed)
+    for split in real.folds(name, abs(seed - FIRST_SEED)):  # the splits 0, 1, ...
+        columns, predict, _ = train(select, split, real.TASKS[name], seed)
         sizes.append(len(columns))
         truth.extend(split.y_test)
         predicted.extend(predict(split.X_test))
-    score = r2_score if task == "regression" else balanced_accuracy_score
-    return {"score": score(truth, predicted), "size": np.mean(sizes)}
+    return {"skill": skill(*map(np.array, (truth, predicted))), "size": np.mean(sizes)}
 
 
 STUDIES = {
     "examples": example,
     "counts": counts,
     "designs": design,
+    "rough": design,
+    "noise": noise,
     "tecator": tecator,
     "real": cross_validation,
 }
@@ -100,22 +125,23 @@ def plan():
 
     for number in EXAMPLES:
         for width in WIDTHS:
-            runs = {"default": 100, "paper": 100, "fbed": 100}
-            runs |= {"rfe": 5, "frs": 3, "lasso": 20}
-            if width in (100, 2000):
-                runs |= {"abess": 100, "rank-lasso": 100, "best-k": 20}
+            runs = {"default": 20, "paper": 20, "fbed": 100}
             if width == 2000:
-                runs |= {"rfe": 10, "boruta": 10, "ipss": 10} | variants(20)
+                runs |= {"default": 100, "baseline": 100, "paper": 100, "lasso": 20}
+                runs |= {"rank-abess": 100, "rank-lasso": 100, "best-k": 20}
+                runs |= {"rfe": 5, "frs": 2, "boruta": 3, "ipss": 5} | variants(10)
             yield "examples", f"{number}/{width}", runs
     for order in ORDERS:
         ways = ("script-numbers", "script-mixed", "script-classes")
         yield "counts", order, dict.fromkeys(ways, 30)
-    for name, family in DESIGNS.items():
-        n_runs = 10 if family.n <= 500 else 3
-        runs = dict.fromkeys(("default", "paper", "abess", "best-k"), n_runs)
-        yield "designs", name, runs | variants(3)
-    runs = {"default": 50, "paper": 50, "fbed": 50, "rfe": 5, "frs": 2, "lasso": 50}
-    yield "tecator", "fat", runs | variants(10)
+    for study, designs in ("designs", DESIGNS), ("rough", ROUGH):
+        for name in designs:
+            runs = dict.fromkeys(("default", "baseline", "rank-abess"), 10)
+            yield study, name, runs | {"paper": 3} | variants(2)
+    for task in "regression", "classification":
+        yield "noise", task, {"default": 100, "baseline": 20} | variants(10)
+    runs = dict.fromkeys(("default", "baseline", "paper", "fbed", "lasso"), 30)
+    yield "tecator", "fat", runs | {"rfe": 3, "frs": 2} | variants(5)
     for name in real.TASKS:
-        runs = dict.fromkeys(("default", "paper", "forest", "best-20", "lasso"), 10)
-        yield "real", name, runs | variants(3)
+        methods = "default", "baseline", "glmnet", "pls", "abess", "forest"
+        yield "real", name, dict.fromkeys(methods, 3) | variants(1)

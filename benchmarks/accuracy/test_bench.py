@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from accuracy.__main__ import run_missing
-from accuracy.designs import DESIGNS
+from accuracy.designs import DESIGNS, ROUGH
 from accuracy.report import write_report
 from accuracy.results import Results, Run
-from accuracy.studies import recovery
+from accuracy.studies import recovery, skill
 from pages import DOCS
 
 
@@ -26,9 +26,14 @@ def test_recovery():
     assert found == expected | {"balanced_accuracy": 0.625}
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+def test_skill_is_r2_and_the_brier_skill_score():
+    assert skill(np.array([0.0, 2]), np.array([0.5, 1.5])) == 0.75
+    assert skill(np.array([0, 1]), np.array([[0.75, 0.25], [0.25, 0.75]])) == 0.75
+
+
+@pytest.mark.parametrize("name", DESIGNS | ROUGH)
 def test_designs_are_seeded_and_shuffled(name):
-    design = DESIGNS[name]
+    design = (DESIGNS | ROUGH)[name]
     X, y, support = design(0)
     assert X.shape == (len(y), len(support)) == (design.n, design.p)
     assert support.sum() == design.n_relevant

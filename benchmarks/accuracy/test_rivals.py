@@ -6,10 +6,11 @@ from scipy import stats
 
 from accuracy import rivals
 from accuracy.methods import METHODS
+from accuracy.studies import skill
 
 SELECTORS = [name for name in METHODS if not name.startswith(("script", "default-"))]
-ALSO_FOR_CLASSES = ["default", "paper", "lasso", "abess", "best-k", "best-20"]
-MOST_COLUMNS = {"lasso": 39, "best-20": 20, "forest": 40}  # These select freely.
+ALSO_FOR_CLASSES = ["default", "paper", "glmnet", "pls", "abess", "best-k"]
+MOST_COLUMNS = {"lasso": 39, "glmnet": 39, "pls": 40, "forest": 40}
 TRUE = {7, 23}
 
 
@@ -28,17 +29,17 @@ def easy():
 )
 def test_finds_an_easy_signal(name, task, easy):
     method = METHODS[name]
-    if not method.installed:
-        pytest.skip(f"{method.package} is not installed")
+    if not method.is_installed():
+        pytest.skip(f"{name} is not installed")
     X, y = easy
     if task == "classification":
         blur = np.random.default_rng(1).normal(0, 0.2, (len(y), 3))
         y = (X[:, [7, 23]] @ [[1, 0, 0], [0, 0, 1]] + blur).argmax(axis=1)
-    columns, predict = method.select(X, y, task, 0)
+    columns, predict, _ = method.select(X, y, task, 0)
     assert set(columns) >= TRUE
     assert len(columns) <= MOST_COLUMNS.get(name, 10)
     if predict is not None:
-        assert np.corrcoef(predict(X), y)[0, 1] > 0.8
+        assert skill(y, predict(X)) > 0.6
 
 
 def test_rfe_shrinks_a_wide_set(easy):

@@ -1,0 +1,14 @@
+# Serves glmnet.py: for each line "path n p family seed", replaces the table in that
+# file, with y last, by the intercepts and coefficients of cv.glmnet at lambda.min.
+suppressMessages(library(glmnet))
+input <- file("stdin", "r")
+while (length(line <- readLines(input, 1))) {
+  job <- strsplit(line, "\t")[[1]]
+  n <- as.integer(job[2])
+  p <- as.integer(job[3])
+  table <- matrix(readBin(job[1], "double", n * (p + 1)), n)
+  set.seed(as.integer(job[5]))
+  fit <- suppressWarnings(cv.glmnet(table[, 1:p], table[, p + 1], family = job[4]))
+  writeBin(unlist(lapply(c(coef(fit, s = "lambda.min")), as.vector), use.names = FALSE), job[1])
+  cat("done\n")
+}
