@@ -17,15 +17,17 @@ from fkrfe._estimators import configure
 from fkrfe._estimators.base_forest import BaseForest
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._estimators.transform import ColumnSelector
+from fkrfe._model import BlendedModel
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._parameters import RandomState, generator
 from fkrfe._progress import progress
 from fkrfe._reports.substitutes import find_substitutes
 from fkrfe._reports.summary import summarize
+from fkrfe._selection.path import closest_step
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.select import Selection, select
-from fkrfe._selection.size_rules import size_rule
-from fkrfe._threads import Threads
+from fkrfe._selection.size_rules import BY_LOSS, size_rule
+from fkrfe._threads import Threads, one_blas_thread
 from fkrfe._validation import Training, read_training
 
 
@@ -34,20 +36,22 @@ def _may_have_classes(selector: "FKRFE") -> bool:
 
 
 class FKRFE(ColumnSelector, VersionedEstimator):
-    """Select columns by a fused Kolmogorov screen and random-forest elimination.
+    """Select columns by a fused Kolmogorov screen and recursive elimination.
 
-    The screen keeps the columns whose distribution changes most with y. Forests
-    then drop the least important of them step by step, and a size rule picks one of
-    the sets on that path. `FKRFE.paper` gives the published algorithm.
+    The screen keeps the columns whose distribution changes most with y, and forests
+    drop the least important of them step by step. An additive search looks for a few
+    smooth effects, and kernel ridge regression for a signal that many columns share.
+    One criterion picks among all their sets. `FKRFE.paper` gives the published
+    algorithm, which has the forests alone.
 
     Parameters
     ----------
     n_features_to_select : "auto", "min", "1se" or int, default="auto"
-        The size rule. "min" takes the set with the least out-of-bag loss, and "1se"
-        the smallest within one standard error of it. "auto" makes each column earn
-        more than the best of so many would by luck; but where quite different
-        columns predict as well, it keeps about 20. At least one column is selected,
-        even from noise: `assess` tells whether there is a signal.
+        The size rule. "auto" takes the set with the best criterion, an extended BIC.
+        An int takes the best set of at most that size, and fills it up with the
+        runners-up. "min" takes the forests' set with the least out-of-bag loss, and
+        "1se" their smallest within one standard error of it. At least one column is
+        selected, even from noise: see `signal_`, and `assess` for a test.
     task : "auto", "regression" or "classification", default="auto"
         "auto" decides from y, or from `estimator`. scikit-learn treats the selector
         as a classifier or regressor (stratified folds, ``roc_auc``) only if the
@@ -66,16 +70,15 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         How many columns a step drops, or what share of those left. "auto" drops
         many at first, and few where the set is decided.
     target : "auto", "rank" or "raw", default="auto"
-        What the eliminating forests fit. "raw" is y, judged by squared error or
-        misclassification. "rank" and "auto" are the ranks of y scaled to (0, 1), or
+        What the learners fit, to choose columns. "raw" is y, judged by squared error
+        or misclassification. "rank" and "auto" are the ranks of y scaled to (0, 1), or
         for classes the Brier loss.
     n_rescreens : "auto" or int, default="auto"
         The number of further rounds, each on the best set so far and a screen of
         its residuals. "auto" goes on while they find new columns, at most three
-        times, looks for columns that move only the spread of y, and ends with a
-        round on a shortlist.
+        times, and then looks for columns that move only the spread of y.
     keep : list of str or int, optional
-        Columns, by name or position, that are in every forest and in the result.
+        Columns, by name or position, that are in every set and in the result.
         The others are chosen for what they add.
     class_weight : dict, "balanced" or None, default=None
         A factor on the weights of each class's rows, by label.
@@ -88,6 +91,9 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         The number of threads: None for one, -1 for all cores.
     verbose : int, default=0
         1 shows a progress bar.
+    learner : "auto" or "forest", default="auto"
+        "forest" judges and predicts by forests alone. "auto" adds the additive and
+        kernel learners, unless the rule is "min" or "1se" or there is an `estimator`.
 
     Attributes
     ----------
@@ -95,22 +101,32 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         True for the selected columns.
     ranking_ : ndarray of shape (p,)
         1 for the selected, then higher the sooner a column was dropped. The columns
-        that no screen passed share the last rank.
+        that were in no set share the last rank.
     n_features_ : int
         The number of selected columns.
     scores_ : ndarray of shape (p,)
         The filter's scores in the first screen.
     screened_ : ndarray of int
-        The positions of the columns that entered any round.
+        The positions of the columns that were in any set.
     path_ : dict
-        One entry a step under each key, as `pandas.DataFrame` takes it: ``round``,
-        ``n_features``, ``oob_loss``, ``oob_loss_se`` (of the difference from the
-        least loss), ``features`` (positions in X) and their ``importances``. The
-        loss ranks the sets. It is biased low, and no estimate of error.
+        One entry a step under each key, as `pandas.DataFrame` takes it: ``learner``
+        ("forest", "additive" or "kernel"), ``round``, ``n_features``, ``criterion``
+        (less is better, and 0 is chance), ``oob_loss`` (that learner's left-out loss),
+        ``oob_loss_se`` (of the difference from the forests' least), ``features``
+        (positions in X) and their ``importances``. The loss is biased low, and no
+        estimate of error.
+    signal_ : {"none", "sparse", "dense"} or None
+        "sparse": a few columns hold the signal, and these are they. "dense": many
+        share it, and this is one good panel among others. "none": nothing beat chance.
+        It is None where forests judge alone.
     task_ : str
         "regression" or "classification".
     estimator_ : forest
         Fitted on the selected columns and the untransformed y.
+    model_ : model
+        What `predict` uses. It takes the selected columns, as `estimator_` does, and
+        blends that forest with kernel ridge fits. It holds up to 400 training rows of
+        those columns. Where forests judge alone, it is `estimator_`.
     classes_ : ndarray of shape (n_classes,)
         The sorted labels, for classes.
     n_features_in_ : int
@@ -121,7 +137,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
     References
     ----------
     S. Xia and Y. Yang. A model-free feature selection technique of feature screening
-    and random forest based recursive feature elimination.
+    and random forest based recursive feature elimination. arXiv:2302.07449.
 
     Examples
     --------
@@ -150,6 +166,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         random_state: RandomState = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        learner: str = "auto",
     ) -> None:
         self.n_features_to_select = n_features_to_select
         self.task = task
@@ -165,6 +182,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.learner = learner
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
@@ -187,13 +205,14 @@ class FKRFE(ColumnSelector, VersionedEstimator):
             "step": 1,
             "target": "raw",
             "n_rescreens": 0,
+            "learner": "forest",
         }
         return cls(**published | overrides)
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None
     ) -> Self:
-        """Select columns of X, and fit a forest on them.
+        """Select columns of X, and fit a model on them.
 
         Parameters
         ----------
@@ -225,12 +244,14 @@ class FKRFE(ColumnSelector, VersionedEstimator):
                 objective,
                 learner,
                 plan,
+                self._seed,
                 rng,
                 threads,
                 report,
             )
             rule = size_rule(self.n_features_to_select)
-            selection = select(problem, configure.make_stages(plan), rule)
+            with one_blas_thread:
+                selection = select(problem, configure.make_stages(plan), rule)
             return self._adopt(selection, data, threads)
 
     def reselect(
@@ -244,8 +265,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
     ) -> Self:
         """Return a new selector with another size or rule, from the same path.
 
-        Only the final forest is fitted again. A size that the path passed over gets
-        the most important columns of the next larger set.
+        For "auto" and for an int it equals a new fit, and as a rule only the final
+        models are fitted again. "min" and "1se" choose among the forests' steps.
 
         Parameters
         ----------
@@ -264,13 +285,22 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         configure.check_parameters(new)
         data = new._read(X, y, sample_weight, groups, self.task_)
         widest = self.path_["n_features"].max()
-        if configure.make_plan(new, data).visit > widest:
+        if (plan := configure.make_plan(new, data)).size > widest:
             raise ValueError(
                 f"The widest set on the path has {widest} columns. To select "
                 f"{n_features_to_select}, fit again with that n_features_to_select."
             )
+        path_kind = (
+            (self.path_["learner"] != "forest").any(),
+            configure.make_plan(self, data).visit,
+        )
+        if (
+            n_features_to_select not in BY_LOSS
+            and (plan.smooth, plan.visit) != path_kind
+        ):
+            return new.fit(X, y, sample_weight, groups)  # It would take another path.
         rule = size_rule(n_features_to_select)
-        selection = Selection.by(rule, new.scores_, new.path_, new._auto_step)
+        selection = new._selection().by(rule)
         with Threads(self.n_jobs) as threads:
             return new._adopt(selection, data, threads)
 
@@ -371,11 +401,18 @@ class FKRFE(ColumnSelector, VersionedEstimator):
     ) -> Training:
         return read_training(X, y, task, sample_weight, groups, self.class_weight, self)
 
+    def _selection(self) -> Selection:
+        best, selected = self._auto_step, self.get_support(indices=True)
+        error = self._reference_error
+        return Selection(self.scores_, self.path_, best, error, self._step, selected)
+
     def _adopt(self, selection: Selection, data: Training, threads: Threads) -> Self:
-        """Fit the final forest, and set the attributes."""
+        """Fit the final models, and set the attributes."""
         selected, levels = selection.selected, data.columns.levels
-        forest = configure.final_forest(self, data, selected, self._seed, threads)
-        self.estimator_, self.task_ = forest, data.outcome.task
+        models = configure.final_models(self, data, selection, self._seed, threads)
+        (self.estimator_, self.model_), self.task_ = models, data.outcome.task
+        self.signal_ = selection.signal if configure.is_smooth(self) else None
+        self._step, self._reference_error = selection.step, selection.reference_error
         self.scores_, self.ranking_ = selection.scores, selection.ranking
         self.path_, self._auto_step = selection.record, selection.best
         self.screened_ = np.unique(np.concatenate(self.path_["features"]))
@@ -387,31 +424,38 @@ class FKRFE(ColumnSelector, VersionedEstimator):
     def _predict(self, X: Any) -> Floats:
         selected = self.get_support(indices=True)
         table = read_fitted(self, X, self._levels).take(selected)
-        if isinstance(self.estimator_, BaseForest):
-            return self.estimator_._predict_table(table)
+        if isinstance(self.model_, BaseForest | BlendedModel):
+            return self.model_._predict_table(table)
         if self.task_ == "regression":
-            return self.estimator_.predict(table.values)
-        return self.estimator_.predict_proba(table.values)
+            return self.model_.predict(table.values)
+        return self.model_.predict_proba(table.values)
+
+    def _upgrade(self, version: int) -> None:
+        if version == 1:
+            self.learner = "forest"
+        if version == 1 and hasattr(self, "support_"):
+            path, n_steps = self.path_, len(self.path_["round"])
+            path["learner"] = np.full(n_steps, "forest")
+            path["criterion"] = np.full(n_steps, np.nan)
+            self.model_, self.signal_, self._reference_error = self.estimator_, None, 0
+            self._step = closest_step(path, np.flatnonzero(self.support_))
 
     def _check_state(self) -> None:
         n_columns, path = self.n_features_in_, self.path_
         for name in ("support_", "ranking_", "scores_"):
             if getattr(self, name).shape != (n_columns,):
                 raise ValueError(f"{name} does not have one entry for each column.")
-        if (
-            not self.support_.sum()
-            == self.n_features_
-            == self.estimator_.n_features_in_
-        ):
-            raise ValueError("The forest was not fitted on the selected columns.")
-        if hasattr(self.estimator_, "classes_") != (self.task_ == "classification"):
-            raise ValueError("The forest does not suit the task.")
+        for model in self.estimator_, self.model_:
+            if not self.support_.sum() == self.n_features_ == model.n_features_in_:
+                raise ValueError("A model was not fitted on the selected columns.")
+            if hasattr(model, "classes_") != (self.task_ == "classification"):
+                raise ValueError("A model does not suit the task.")
         features = np.concatenate([self.screened_, *path["features"]])
         if features.min() < 0 or features.max() >= n_columns:
             raise ValueError("The path holds columns that X does not have.")
         if any(len(entries) != len(path["round"]) for entries in path.values()):
             raise ValueError("The entries of the path differ in length.")
-        if not 0 <= self._auto_step < len(path["round"]):
+        if not {self._auto_step, self._step} <= {*range(len(path["round"]))}:
             raise ValueError("The chosen step is not on the path.")
 
     def __sklearn_tags__(self) -> Tags:

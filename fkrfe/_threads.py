@@ -3,9 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cached_property
+from threading import Lock
 from typing import Self, TypeVar
 
 from joblib import cpu_count
+from threadpoolctl import ThreadpoolController
 
 from fkrfe._parameters import check_n_jobs
 
@@ -54,6 +57,35 @@ def _result(future: Future[Result]) -> Result:
     while not future.done():
         wait([future], timeout=0.2)
     return future.result()
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread, since its rounding depends on their number.
+
+    The limit is the whole process's, so it lasts until the last fit has left.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._n_inside = Lock(), 0
+
+    @cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._n_inside:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._n_inside += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if not self._n_inside:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def ranges(total: int, size: int) -> list[slice]:

@@ -140,7 +140,7 @@ class Assessment:
             n_as_good = round(self.p_value * (n_run + 1)) - 1
             return (
                 f"Yes {p}. The selection was repeated on {n_run} shuffles of the "
-                f"outcome, and {n_as_good or 'none'} of them did as well as the real "
+                f"response, and {n_as_good or 'none'} of them did as well as the real "
                 "one."
             )
         if self._too_few_shuffles():

@@ -9,6 +9,7 @@ from fkrfe._assessment.refits import Study, Workers
 from fkrfe._data import Indices
 from fkrfe._filter import KolmogorovFilter
 from fkrfe._outcomes.shuffle import permuted_rows
+from fkrfe._selection.size_rules import BY_LOSS
 
 
 class Significance(NamedTuple):
@@ -54,8 +55,9 @@ def permutation_test(
 
 
 def _loss(X: Any, study: Study) -> float:
-    """Return the least out-of-bag loss or, for a filter, minus the highest score."""
+    """Return the best value of whatever the selector goes by: less is better."""
     fitted = study.fit(X)
     if isinstance(fitted, KolmogorovFilter):
         return -float(fitted.scores_.max())
-    return float(np.min(fitted.path_["oob_loss"]))
+    measure = "oob_loss" if fitted.n_features_to_select in BY_LOSS else "criterion"
+    return float(fitted.path_[measure].min())

@@ -5,22 +5,27 @@ from typing import Any, Self
 import numpy as np
 
 from fkrfe._displays.common import (
-    GUIDE,
     SELECTED,
     Display,
     check_fitted,
     legend_above,
 )
-from fkrfe._reports.summary import chosen_step
+from fkrfe._parameters import check
 
-_ROUND_COLOURS = "#0072B2", "#009E73", "#CC79A7", "#56B4E9", GUIDE
+_COLOURS = {"forest": "#0072B2", "additive": "#009E73", "kernel": "#CC79A7"}
+_DASHES = "-", "--", "-.", ":"  # of the rounds
+_LABELS = {
+    "oob_loss": "Out-of-bag loss (optimistic)",
+    "criterion": "Criterion (less is better, 0 is chance)",
+}
 
 
 class PathDisplay(Display):
-    """The out-of-bag loss along the elimination, with the chosen set marked.
+    """Each learner's sets against their size, with the chosen set marked.
 
-    The same rows chose the columns, so this loss is optimistic and falls even on pure
-    noise. It ranks the sets; `assess` estimates the error.
+    The same rows chose the columns, so the left-out loss is optimistic and falls even
+    on pure noise. The criterion charges for that, and the default rule goes by it.
+    `assess` estimates the error.
 
     Parameters
     ----------
@@ -49,24 +54,33 @@ class PathDisplay(Display):
         self.chosen = chosen
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
-        """Draw the path of a fitted `FKRFE`, on `ax` or in a new figure."""
+    def from_estimator(
+        cls, estimator: Any, *, ax: Any = None, measure: str = "oob_loss"
+    ) -> Self:
+        """Draw the path of a fitted `FKRFE`, as `plot` does."""
         check_fitted(estimator, "path_", "an FKRFE")
-        return cls(estimator.path_, chosen_step(estimator)).plot(ax)
+        return cls(estimator.path_, estimator._step).plot(ax, measure=measure)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on `ax`, or in a new figure."""
+    def plot(self, ax: Any = None, *, measure: str = "oob_loss") -> Self:
+        """Draw "oob_loss" or "criterion", on `ax` or in a new figure."""
+        check("measure", measure, *_LABELS)
+        if np.isnan(self.path.get(measure, np.nan)).all():
+            raise ValueError(f"This path holds no {measure}. Fit the selector again.")
         ax = self._start(ax)
         rounds, size, loss, error = (
             np.asarray(self.path[key])
-            for key in ("round", "n_features", "oob_loss", "oob_loss_se")
+            for key in ("round", "n_features", measure, "oob_loss_se")
         )
-        for index in np.unique(rounds):
-            at = rounds == index
-            colour = _ROUND_COLOURS[index % len(_ROUND_COLOURS)]
-            ax.plot(size[at], loss[at], ".-", color=colour, label=f"Screen {index + 1}")
-            band = (loss - error)[at], (loss + error)[at]
-            ax.fill_between(size[at], *band, color=colour, alpha=0.15, lw=0)
+        learners = np.asarray(self.path.get("learner", ["forest"] * len(size)))
+        for index, learner in dict.fromkeys(zip(rounds, learners, strict=True)):
+            at = np.flatnonzero((rounds == index) & (learners == learner))
+            at, colour = at[np.argsort(-size[at], kind="stable")], _COLOURS[learner]
+            style = {"color": colour, "linestyle": _DASHES[index % len(_DASHES)]}
+            label = f"Screen {index + 1}" + f", {learner}" * (len({*learners}) > 1)
+            ax.plot(size[at], loss[at], marker=".", label=label, **style)
+            if measure == "oob_loss" and learner == "forest":
+                band = (loss - error)[at], (loss + error)[at]
+                ax.fill_between(size[at], *band, color=colour, alpha=0.15, lw=0)
         n_chosen = size[self.chosen]
         label = f"Chosen: {n_chosen} column{'s' * int(n_chosen != 1)}"
         ax.plot(n_chosen, loss[self.chosen], "o", color=SELECTED, ms=9, label=label)
@@ -78,6 +92,6 @@ class PathDisplay(Display):
         ticks = ticks if len(ticks) > 1 else np.unique(size)
         ax.set_xticks(ticks, map(str, ticks))
         ax.tick_params(axis="x", which="minor", labelbottom=False)
-        ax.set(xlabel="Number of columns", ylabel="Out-of-bag loss (optimistic)")
+        ax.set(xlabel="Number of columns", ylabel=_LABELS[measure])
         legend_above(ax)
         return self

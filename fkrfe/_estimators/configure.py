@@ -1,14 +1,15 @@
 """Check FKRFE's parameters, and turn them into a plan, stages and forests."""
 
+from math import log
 from typing import Any
 
 from sklearn.base import clone, is_classifier
 
 from fkrfe._columns.lookup import find_columns
-from fkrfe._data import Indices
 from fkrfe._estimators.base_forest import BaseForest
 from fkrfe._forest import FORESTS
 from fkrfe._learners.base import Learner
+from fkrfe._learners.blend import Bias
 from fkrfe._learners.forest import (
     ForeignForest,
     Forest,
@@ -16,12 +17,16 @@ from fkrfe._learners.forest import (
     best_n_candidates,
     fit_foreign,
 )
+from fkrfe._model import BlendedModel
 from fkrfe._outcomes.slices import check_n_slices
 from fkrfe._parameters import check, is_int
-from fkrfe._selection.default import rescreen, shortlist
+from fkrfe._selection.additive import additive
+from fkrfe._selection.dense import kernel
 from fkrfe._selection.plan import Plan, screen_width
 from fkrfe._selection.published import screen_and_eliminate
-from fkrfe._selection.select import Stage
+from fkrfe._selection.rescreen import rescreen, shortlist, spread
+from fkrfe._selection.select import Selection, Stage
+from fkrfe._selection.size_rules import BY_LOSS
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import Settings
 from fkrfe._trees.foreign import check_foreign
@@ -32,6 +37,7 @@ def check_parameters(selector: Any) -> None:
     """Check all that can be checked without the data."""
     rule = selector.n_features_to_select
     check("n_features_to_select", rule, "auto", "min", "1se", least=1)
+    check("learner", selector.learner, "auto", "forest")
     check("screen_size", selector.screen_size, "auto", "paper", least=1)
     check("n_estimators", selector.n_estimators, "auto", least=1, most=2**31 - 1)
     check("step", selector.step, "auto", least=1, fraction=True)
@@ -67,34 +73,46 @@ def given_task(selector: Any) -> str:
 def make_plan(selector: Any, data: Training) -> Plan:
     columns, rule = data.columns, selector.n_features_to_select
     keep = find_columns("keep", selector.keep, columns)
-    visit = int(rule) if is_int(rule) else 0
-    if visit > columns.n_columns:
+    size = int(rule) if is_int(rule) else 0
+    if size > columns.n_columns:
         raise ValueError(
-            f"n_features_to_select is {visit}, but X has only {columns.n_columns} "
+            f"n_features_to_select is {size}, but X has only {columns.n_columns} "
             "feature(s). Ask for fewer."
         )
-    if 0 < visit < len(keep):
+    if 0 < size < len(keep):
         raise ValueError(
-            f"n_features_to_select is {visit}, but it counts the {len(keep)} columns "
+            f"n_features_to_select is {size}, but it counts the {len(keep)} columns "
             "of keep too. Ask for more."
         )
     step = int(selector.step) if is_int(selector.step) else selector.step
     return Plan(
-        screen_size=max(screen_width(selector.screen_size, columns.n_rows), visit),
+        screen_size=max(screen_width(selector.screen_size, columns.n_rows), size),
         n_slices=selector.n_slices,
         n_rescreens=None if selector.n_rescreens == "auto" else selector.n_rescreens,
         step=None if step == "auto" else step,
         keep=keep,
-        visit=visit,
+        size=size,
+        smooth=is_smooth(selector),
     )
+
+
+def is_smooth(selector: Any) -> bool:
+    """Tell whether the additive and kernel learners join the forest."""
+    by_loss = selector.n_features_to_select in BY_LOSS
+    return selector.learner == "auto" and selector.estimator is None and not by_loss
 
 
 def make_stages(plan: Plan) -> list[Stage]:
-    if plan.n_rescreens is None:
-        return [screen_and_eliminate, rescreen, shortlist]
-    return (
-        [screen_and_eliminate, rescreen] if plan.n_rescreens else [screen_and_eliminate]
-    )
+    is_adaptive = plan.n_rescreens is None
+    stages: list[tuple[Stage, bool]] = [
+        (screen_and_eliminate, True),
+        (additive, plan.smooth),
+        (rescreen, True),
+        (shortlist, is_adaptive),
+        (kernel, plan.smooth),
+        (spread, is_adaptive),
+    ]
+    return [stage for stage, is_used in stages if is_used]
 
 
 def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> Learner:
@@ -112,19 +130,25 @@ def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> 
     return ForeignForest(template, seed, threads)
 
 
-def final_forest(
-    selector: Any, data: Training, selected: Indices, seed: int, threads: Threads
-) -> Any:
-    """Fit a forest on the selected columns and the untransformed y."""
+def final_models(
+    selector: Any, data: Training, selection: Selection, seed: int, threads: Threads
+) -> tuple[Any, Any]:
+    """Fit a forest and the model that predicts, on the selected columns and y."""
+    selected, outcome, known = selection.selected, data.outcome, data.columns.levels
     forest, table = _template(selector, data, seed), data.columns.take(selected)
     if not isinstance(forest, BaseForest):
-        return fit_foreign(forest, table.values, data.outcome)
+        forest = fit_foreign(forest, table.values, outcome)
+        return forest, forest
     if _is_adaptive(selector):
-        tuned = best_n_candidates(table, data.outcome, seed, threads)
+        tuned = best_n_candidates(table, outcome, seed, threads)
         forest.max_features = tuned or forest.max_features
-    known = data.columns.levels
     levels = {i: known[j] for i, j in enumerate(selected.tolist()) if j in known}
-    return forest._fit_table(table, data.outcome, levels, threads)
+    forest._fit_table(table, outcome, levels, threads)
+    if not is_smooth(selector):
+        return forest, forest
+    search = 2 * len(selected) * log(data.columns.n_columns) / outcome.n_free
+    bias = Bias(selection.reference_error, search, selection.record["criterion"].min())
+    return forest, BlendedModel()._fit_table(table, outcome, forest, bias)
 
 
 def _is_adaptive(selector: Any) -> bool:

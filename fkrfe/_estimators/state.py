@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = "_fkrfe_format"
 
 
@@ -19,22 +19,26 @@ class VersionedEstimator(BaseEstimator):
         return {**vars(self), _KEY: FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        name, version = type(self).__name__, state.get(_KEY)
-        if version != FORMAT_VERSION:
+        name, version = type(self).__name__, state.get(_KEY, 0)
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"This {name} was saved in format {version!r}, and this release of "
-                f"fkrfe reads format {FORMAT_VERSION}. Upgrade fkrfe, or fit it again."
+                f"fkrfe reads formats 1 to {FORMAT_VERSION}. Upgrade fkrfe, or fit it "
+                "again."
             )
         self.__dict__.update({key: state[key] for key in state if key != _KEY})
-        if not any(key.endswith("_") for key in state):
-            return
         try:
-            self._check_state()
+            self._upgrade(version)
+            if any(key.endswith("_") for key in state):
+                self._check_state()
         except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             raise ValueError(
                 f"The saved state of this {name} is inconsistent: {error} "
                 "Load an intact copy, or fit it again."
             ) from error
+
+    def _upgrade(self, version: int) -> None:
+        """Add what a state of an older format lacks."""
 
     def _check_state(self) -> None:
         """Raise a ValueError unless the fitted attributes agree with each other."""

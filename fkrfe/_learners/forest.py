@@ -1,7 +1,7 @@
 """Forests as learners. Each keeps one seed, so sets are compared on equal draws."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import sqrt
 from typing import Any
 
@@ -77,7 +77,7 @@ def best_n_candidates(
     if len(options) < 2:
         return None
     ranked = rank_table(table)
-    scaled = replace(outcome, values=outcome.for_trees.values)
+    scaled = outcome.scaled
 
     def loss(n_candidates: int) -> float:
         forest = out_of_bag(ranked, scaled, Settings(200, n_candidates), seed, threads)

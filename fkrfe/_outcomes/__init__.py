@@ -4,4 +4,6 @@ from fkrfe._outcomes.base import Outcome
 from fkrfe._outcomes.classes import Classes
 from fkrfe._outcomes.numbers import Numbers
 
-__all__ = ["Classes", "Numbers", "Outcome"]
+OUTCOMES: dict[str, type[Outcome]] = {kind.task: kind for kind in (Numbers, Classes)}
+
+__all__ = ["OUTCOMES", "Classes", "Numbers", "Outcome"]

@@ -23,7 +23,7 @@ class Outcome(ABC):
     task: ClassVar[str]
     min_split: ClassVar[int]  # the fewest draws in a node that Breiman's trees split
     candidate_thirds: ClassVar[tuple[int, ...]]  # what a final forest may try at a node
-    has_spread: ClassVar[bool]  # whether its variance can move apart from its mean
+    has_spread: ClassVar[bool]  # whether its errors have a size and tails of their own
 
     values: NDArray[Any]
     weights: Floats | None = None  # positive, with mean 1; None when all are equal
@@ -76,6 +76,34 @@ class Outcome(ABC):
     @abstractmethod
     def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
         """Get a prediction from a scikit-learn model that was fitted on some rows."""
+
+    @abstractmethod
+    def calibrate(self, scores: Floats, rows: Indices) -> tuple[Floats, Floats]:
+        """Fit the parameters of `link` to left-out estimates of `deviations`."""
+
+    @staticmethod
+    @abstractmethod
+    def link(
+        scores: Floats, means: Floats, slopes: Floats, intercepts: Floats
+    ) -> Floats:
+        """Turn such estimates into calibrated ones of the targets."""
+
+    @abstractmethod
+    def as_prediction(self, deviations: Floats) -> Floats:
+        """Turn estimates of `deviations` into a prediction."""
+
+    @property
+    def scaled(self) -> Self:
+        """The same outcome, in a unit in which no square overflows."""
+        return self
+
+    def corrected(self, prediction: Floats, feature: Floats) -> Floats:
+        """Add the least-squares fit of a prediction's errors on one centred feature."""
+        fit, feature = self._centred(prediction), np.nan_to_num(feature)
+        weighted = self.row_weights * feature
+        slopes = np.einsum("i,ik->k", weighted, self.deviations - fit)
+        slopes /= (weighted * feature).sum() or 1
+        return self.as_prediction(fit + np.outer(feature, slopes))
 
     def screening_slices(self, n_slices: NSlices) -> Codes:
         """Slice so that no tiny slice saturates the filter's scores."""
@@ -149,6 +177,10 @@ class Outcome(ABC):
             raise ValueError("No row was ever out of bag. Raise n_estimators.")
         return shares / total
 
+    @property
+    def variance(self) -> float:
+        return self._total / len(self.values)
+
     @cached_property
     def _total(self) -> float:
         return float((self.row_weights[:, None] * self.deviations**2).sum())
@@ -163,4 +195,4 @@ class Outcome(ABC):
         weighted = fit if self.weights is None else self.weights[:, None] * fit
         product = float((weighted * self.deviations).sum())
         factor = product / float((weighted * fit).sum()) if product > 0 else 0.0
-        return factor, 1 - factor * product / self._total
+        return factor, 1 - factor * product / (self._total or 1)

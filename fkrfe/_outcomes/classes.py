@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import minimize
+from scipy.special import log_softmax, softmax
 
 from fkrfe._data import LEFT_OUT, Codes, Floats, Indices, Target
 from fkrfe._outcomes.base import Outcome
@@ -73,6 +75,33 @@ class Classes(Outcome):
     def row_errors(self, prediction: Floats) -> Floats:
         return 1.0 * (prediction.argmax(axis=1) != self.values)
 
+    def calibrate(self, scores: Floats, rows: Indices) -> tuple[Floats, Floats]:
+        """Fit a softmax, as Platt did: one more unit is shared out among the labels."""
+        n, start = len(np.unique(self.units[rows])), np.log(self.means)
+        labels = (n * self.targets[rows] + self.means) / (n + 1)
+        shares = (self.row_weights[rows] / self.row_weights[rows].sum())[:, None]
+        terms = _terms(scores, self.means)
+
+        def loss(point: Floats) -> tuple[float, Floats]:
+            logs = log_softmax(terms @ point[:2] + point[2:], axis=1)
+            pulls = shares * (np.exp(logs) - labels)
+            gradient = np.append(np.tensordot(pulls, terms, 2), pulls.sum(axis=0))
+            return -(shares * labels * logs).sum(), gradient
+
+        bounds = [(0, None)] * 2 + [(None, None)] * len(start)
+        point = minimize(loss, np.append([0, 1], start), jac=True, bounds=bounds).x
+        return point[:2], point[2:]
+
+    @staticmethod
+    def link(
+        scores: Floats, means: Floats, slopes: Floats, intercepts: Floats
+    ) -> Floats:
+        return softmax(_terms(scores, means) @ slopes + intercepts, axis=1)
+
+    def as_prediction(self, deviations: Floats) -> Floats:
+        shares = (self.means + deviations).clip(1e-12, 1)
+        return shares / shares.sum(axis=1, keepdims=True)
+
     def can_score(self, train: Indices, test: Indices) -> bool:
         found = (len(np.unique(self.values[rows])) for rows in (train, test))
         return min(found) == len(self.classes)
@@ -83,3 +112,8 @@ class Classes(Outcome):
         probabilities = np.zeros((len(seen), len(self.classes)))
         probabilities[:, np.unique(self.values[train])] = seen
         return probabilities
+
+
+def _terms(scores: Floats, means: Floats) -> Floats:
+    """A linear fit's scores act as logits, and a flexible one's as probabilities."""
+    return np.stack([scores, np.log((1 + scores / means).clip(0) + 0.1)], axis=-1)

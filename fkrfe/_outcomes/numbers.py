@@ -12,6 +12,8 @@ from fkrfe._outcomes.base import Outcome
 from fkrfe._outcomes.slices import NSlices, quantile_slices
 from fkrfe._ranks import mid_ranks
 
+MOST_SLOPE = 1.5  # Scores that barely move must not be blown up.
+
 
 @dataclass(frozen=True)
 class Numbers(Outcome):
@@ -64,6 +66,25 @@ class Numbers(Outcome):
 
     def row_errors(self, prediction: Floats) -> Floats:
         return self.row_losses(prediction)
+
+    def calibrate(self, scores: Floats, rows: Indices) -> tuple[Floats, Floats]:
+        weighted = self.row_weights[rows, None] * scores
+        product = float((weighted * self.deviations[rows]).sum())
+        slope = product / float((weighted * scores).sum()) if product > 0 else 0
+        return np.array([min(slope, MOST_SLOPE)], float), self.means
+
+    @staticmethod
+    def link(
+        scores: Floats, means: Floats, slopes: Floats, intercepts: Floats
+    ) -> Floats:
+        return slopes * scores + intercepts
+
+    def as_prediction(self, deviations: Floats) -> Floats:
+        return (self.means + deviations)[:, 0]
+
+    @cached_property
+    def scaled(self) -> Self:
+        return replace(self, values=self.for_trees.values)
 
     def can_score(self, train: Indices, test: Indices) -> bool:
         return self.varies(test)

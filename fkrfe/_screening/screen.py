@@ -24,6 +24,10 @@ class Screen:
     best: Indices  # best first; columns that do not vary come last
     n_varying: int  # how many of `best` vary
 
+    @property
+    def varying(self) -> Indices:
+        return self.best[: self.n_varying]
+
 
 def paper_size(n_rows: int) -> int:
     """Return the paper's number of columns to keep, ceil(n / ln n)."""
@@ -72,6 +76,15 @@ def screen(
 
     n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
     return Screen(np.maximum(scores, 0, out=scores), best, n_varying)
+
+
+def highest(scores: Floats, size: int, seed: int) -> Indices:
+    """Find the `size` columns that score highest, in an order that a seed draws."""
+    last = max(len(scores) - size, 0)
+    least, rng = np.partition(scores, last)[last], np.random.default_rng(seed)
+    above, tied = np.flatnonzero(scores > least), np.flatnonzero(scores == least)
+    drawn = rng.choice(tied, min(size - len(above), len(tied)), replace=False)
+    return rng.permutation(np.concatenate([above, drawn]))
 
 
 def _places(scores: Floats) -> Indices:

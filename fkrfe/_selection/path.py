@@ -1,9 +1,10 @@
 """The sets that the stages have tried, and the plain record that is kept of them."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fkrfe._data import Floats, Indices
 from fkrfe._outcomes import Outcome
@@ -11,35 +12,67 @@ from fkrfe._outcomes import Outcome
 Record = dict[str, Any]  # `FKRFE.path_`
 
 
+class Fitted(NamedTuple):
+    """What a learner found in one set of columns."""
+
+    features: Indices  # those that are held, then the others, the most useful first
+    importance: Floats
+    prediction: Floats  # left out
+    criterion: float
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One set of columns, and what a learner found in it."""
+    """What the path keeps of a fit."""
 
-    features: Indices  # those that are held, then the others by falling importance
+    learner: str
+    round: int  # the screen that it follows
+    features: Indices
     importance: Floats
     row_losses: Floats
-    unexplained: float  # see `Outcome.unexplained`
+    criterion: float
+    reference_error: float = 0  # if this is a panel: the share that all columns leave
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
+    """The steps so far. The leader is the one with the best criterion."""
+
     scores: Floats = field(default_factory=lambda: np.empty(0))  # of the first screen
-    screened: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # by it
-    rounds: list[list[Step]] = field(default_factory=list)
+    steps: tuple[Step, ...] = ()
+    prediction: Floats = field(default_factory=lambda: np.empty(0))  # the leader's
 
     @property
-    def steps(self) -> list[Step]:
-        return [step for steps in self.rounds for step in steps]
+    def leader(self) -> Step:
+        return min(self.steps, key=lambda step: (step.criterion, len(step.features)))
 
-    def plus(self, steps: list[Step]) -> Self:
-        return replace(self, rounds=[*self.rounds, steps])
+    @property
+    def round(self) -> int:
+        return self.steps[-1].round
+
+    @property
+    def runners_up(self) -> Indices:
+        """The leader's columns, and a somewhat larger set than the forests' best."""
+        forests = [step for step in self.steps if step.learner == "forest"]
+        best = min(forests, key=lambda step: step.criterion)
+        size = max(12, 3 * len(best.features) // 2)
+        near = (s for s in forests if s.round == best.round and len(s.features) <= size)
+        return join(self.leader.features, next(near).features)
+
+    def plus(self, step: Step, prediction: Floats) -> Self:
+        longer = replace(self, steps=(*self.steps, step))
+        return (
+            replace(longer, prediction=prediction) if longer.leader is step else longer
+        )
 
     def record(self, outcome: Outcome) -> Record:
-        steps, lengths = self.steps, list(map(len, self.rounds))
+        steps = self.steps
         losses = np.array([step.row_losses for step in steps])
         record: Record = {
-            "round": np.repeat(np.arange(len(lengths)), lengths),
+            "learner": np.array([step.learner for step in steps]),
+            "round": np.array([step.round for step in steps]),
             "n_features": np.array([len(step.features) for step in steps]),
+            "criterion": np.array([step.criterion for step in steps]),
             "oob_loss": outcome.mean_loss(losses),
         }
         least = losses[smallest_within(record, 0)]
@@ -51,10 +84,27 @@ class Path:
 
 
 def smallest_within(record: Record, margins: Floats | float) -> int:
-    """Find the smallest set whose loss is within its margin of the least."""
-    size, loss = record["n_features"], record["oob_loss"]
+    """Find the forest's smallest set whose loss is within its margin of the least."""
+    loss = np.where(record["learner"] == "forest", record["oob_loss"], np.inf)
     least = loss.min() * (1 + 1e-12)  # Equal error rates may differ by rounding.
-    return int(np.lexsort((loss, size, loss > least + margins))[0])
+    return int(np.lexsort((loss, record["n_features"], loss > least + margins))[0])
+
+
+def is_elsewhere(record: Record, step: int) -> NDArray[np.bool_]:
+    """Mark the steps that belong to another elimination than `step`."""
+    rounds, learners = record["round"], record["learner"]
+    return (rounds != rounds[step]) | (learners != learners[step])
+
+
+def nearest_steps(record: Record, step: int) -> Indices:
+    """Order the steps: first the elimination that holds `step`, and smaller first."""
+    return np.lexsort((record["n_features"], is_elsewhere(record, step)))
+
+
+def closest_step(record: Record, columns: Indices) -> int:
+    """Find the step whose set is most like these columns, or the best of such steps."""
+    differences = [len(np.setxor1d(columns, step)) for step in record["features"]]
+    return int(np.lexsort((record["oob_loss"], record["criterion"], differences))[0])
 
 
 def join(*parts: Indices) -> Indices:

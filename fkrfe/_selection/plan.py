@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from fkrfe._data import Indices
 from fkrfe._outcomes.slices import NSlices
+from fkrfe._parameters import is_int
 from fkrfe._screening.screen import paper_size
 
 SHORTLIST = 28  # columns in the last round
@@ -19,7 +20,22 @@ class Plan:
     n_rescreens: int | None  # None: while it helps, then a last round on a shortlist
     step: int | float | None  # None: by the number of columns left
     keep: Indices  # columns that are in every set
-    visit: int  # a size that no step passes over, or 0
+    size: int  # that is asked for, or 0
+    smooth: bool  # whether the additive and kernel learners join the forest
+
+    @property
+    def visit(self) -> int:
+        """A size that no step passes over. With our own steps, the path suits all."""
+        return (
+            0
+            if self.step is None or (is_int(self.step) and self.step == 1)
+            else self.size
+        )
+
+    @property
+    def widest(self) -> int:
+        """The most columns in a set: those of one screen, and those that are kept."""
+        return self.screen_size + len(self.keep)
 
     @property
     def all_decisive(self) -> bool:
@@ -35,8 +51,9 @@ class Plan:
             size = max(size - max(self._n_dropped(size - n_held, decisive), 1), stop)
             yield size
 
-    def progress(self, n_rounds: int, done: float) -> float:
-        """Estimate the share of all work, `done` of the way into the next round."""
+    def progress(self, n_rounds: int, size: int) -> float:
+        """Estimate the share of all work, once a round is down to `size` columns."""
+        done = max(1 - (size - 1) / self.screen_size, 0)
         # Later rounds are half as wide as the first, and most often there are two.
         n_later = max(2, n_rounds) if self.n_rescreens is None else self.n_rescreens
         return (n_rounds + 1 + done if n_rounds else 2 * done) / (2 + n_later)

@@ -1,16 +1,21 @@
-"""All that the stages of one selection share."""
+"""All that the stages of one selection share. None of it changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fkrfe._columns import Columns
+from fkrfe._data import Indices
 from fkrfe._learners.base import Learner
+from fkrfe._learners.criterion import Criterion, effective_rows
+from fkrfe._learners.features import Features
 from fkrfe._outcomes import Outcome
 from fkrfe._screening.screen import Screen, screen
+from fkrfe._selection.path import Fitted, Step
 from fkrfe._selection.plan import Plan
+from fkrfe._selection.significance import significant_columns
 from fkrfe._threads import Threads
 
 
@@ -18,14 +23,47 @@ from fkrfe._threads import Threads
 class Problem:
     columns: Columns
     outcome: Outcome
-    objective: Outcome  # what the learner fits: see `Outcome.objective`
-    learner: Learner
+    objective: Outcome  # what the learners fit: see `Outcome.objective`
+    forest: Learner
     plan: Plan
+    seed: int  # for draws that must not move `rng`
     rng: np.random.Generator
     threads: Threads
     report: Callable[[float], None]  # takes the share of the work that is done
-    cache: dict[Any, Any] = field(default_factory=dict)  # what stages would repeat
 
     def screen(self, outcome: Outcome, size: int) -> Screen:
         n_slices = self.plan.n_slices
         return screen(self.columns, outcome, n_slices, size, self.rng, self.threads)
+
+    @cached_property
+    def first_screen(self) -> Screen:
+        return self.screen(self.outcome, self.plan.screen_size)
+
+    @property
+    def screened(self) -> Indices:
+        """The columns that passed the first screen, less those that do not vary."""
+        first = self.first_screen
+        return first.best[: max(first.n_varying, self.plan.size)]
+
+    @cached_property
+    def criterion(self) -> Criterion:
+        objective, p, n = (
+            self.objective,
+            self.columns.n_columns,
+            float(self.columns.n_rows),
+        )
+        table = self.columns.take(self.screened)
+        if objective.weights is not None or objective.groups is not None:
+            n = effective_rows(Features(table).scores, objective)
+        significant = self.screened[significant_columns(table, objective, n, p)]
+        if len(significant) > len(self.screened) / 2:  # The screen may not hold all.
+            significant = significant[:0]
+        return Criterion(n, p, objective.n_free, self.plan.keep, significant)
+
+    def step(self, learner: str, round_: int, fit: Fitted) -> Step:
+        """Note a fit of the objective, and report the progress."""
+        self.report(self.plan.progress(round_, len(fit.features)))
+        losses = self.objective.row_losses(fit.prediction)
+        return Step(
+            learner, round_, fit.features, fit.importance, losses, fit.criterion
+        )

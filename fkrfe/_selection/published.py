@@ -1,43 +1,47 @@
 """FK-RFE as Xia and Yang give it. With the rule "min", this stage is all of it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fkrfe._data import Indices
-from fkrfe._selection.path import Path, Step, join
+from fkrfe._learners.criterion import Criterion
+from fkrfe._outcomes import Outcome
+from fkrfe._selection.path import Fitted, Path, join
 from fkrfe._selection.problem import Problem
 
 
 def screen_and_eliminate(problem: Problem, path: Path) -> Path:
-    """Keep the d columns with the highest fused Kolmogorov statistic, and eliminate."""
-    plan = problem.plan
-    screen = problem.screen(problem.outcome, plan.screen_size)
-    screened = screen.best[: max(screen.n_varying, plan.visit)]
-    steps = eliminate(problem, screened, plan.keep, plan.all_decisive, len(path.rounds))
-    return Path(screen.scores, screened, [steps])
+    """Eliminate among the d columns with the highest fused Kolmogorov statistic."""
+    path = Path(problem.first_screen.scores)
+    for fit in eliminate(
+        problem, problem.screened, problem.objective, problem.criterion
+    ):
+        path = path.plus(problem.step("forest", 0, fit), fit.prediction)
+    return path
 
 
 def eliminate(
-    problem: Problem, candidates: Indices, held: Indices, decisive: bool, round_: int
-) -> list[Step]:
-    """Fit a forest, record its OOB loss, drop the least important, and repeat.
+    problem: Problem,
+    candidates: Indices,
+    y: Outcome,
+    criterion: Criterion,
+    decisive: bool = False,
+) -> Iterator[Fitted]:
+    """Fit a forest, drop the columns of least OOB permutation importance, and repeat.
 
-    The `held` columns are in every set. Equal importances go by a seeded draw.
+    The criterion's kept columns are in every set. Ties go by a seeded draw.
     """
-    candidates, objective, plan = (
-        join(held, candidates),
-        problem.objective,
-        problem.plan,
-    )
-    fit = problem.learner.on(problem.columns.take(candidates), decisive)
-    active, steps = np.arange(len(candidates)), []
-    is_free, tie_break = active >= len(held), problem.rng.permutation(len(active))
-    for size in plan.sizes(len(candidates), len(held), decisive):
+    candidates, n_held = join(criterion.keep, candidates), len(criterion.keep)
+    decisive = decisive or problem.plan.all_decisive
+    grow = problem.forest.on(problem.columns.take(candidates), decisive)
+    active = np.arange(len(candidates))
+    is_free, tie_break = active >= n_held, problem.rng.permutation(len(active))
+    for size in problem.plan.sizes(len(candidates), n_held, decisive):
         active = active[:size]
-        forest = fit(active, objective)
+        forest = grow(active, y)
         order = np.lexsort((tie_break[active], -forest.importance, is_free[active]))
-        active = active[order]
-        losses = objective.row_losses(forest.prediction)
-        left = objective.unexplained(forest.prediction)
-        steps.append(Step(candidates[active], forest.importance[order], losses, left))
-        problem.report(plan.progress(round_, 1 - (size - 1) / len(candidates)))
-    return steps
+        active, importance = active[order], forest.importance[order]
+        value = criterion.misfit(y.unexplained(forest.prediction))
+        value += criterion.forest_penalty(candidates[active])
+        yield Fitted(candidates[active], importance, forest.prediction, float(value))

@@ -1,14 +1,13 @@
 """Run the stages, and choose a set."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from fkrfe._data import Floats, Indices
-from fkrfe._selection.default import best_step
-from fkrfe._selection.path import Path, Record
+from fkrfe._selection.path import Path, Record, nearest_steps
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.size_rules import SizeRule
 
@@ -22,34 +21,42 @@ class Selection:
     scores: Floats  # of the first screen
     record: Record
     best: int  # the step that wins by the criterion, whatever the rule
-    selected: Indices  # sorted
-    ranking: Indices
+    reference_error: float  # of that step
+    step: int  # the one that the rule chose
+    selected: Indices
 
-    @classmethod
-    def by(cls, rule: SizeRule, scores: Floats, record: Record, best: int) -> Self:
-        step, selected = rule(record, best)
-        ranking = _rank_columns(record, step, selected, len(scores))
-        return cls(scores, record, best, np.sort(selected), ranking)
+    def by(self, rule: SizeRule) -> Self:
+        step, selected = rule(self.record, self.best)
+        return replace(self, step=step, selected=np.sort(selected))
+
+    @property
+    def signal(self) -> str:
+        if self.record["criterion"][self.best] >= 0:
+            return "none"
+        return "dense" if self.reference_error else "sparse"
+
+    @property
+    def ranking(self) -> Indices:
+        """Rank 1 for the selected, then the others by how long they lasted.
+
+        The elimination of the chosen step comes before the others, and the columns
+        that are in no set come last.
+        """
+        record, order = self.record, nearest_steps(self.record, self.step)
+        places = np.cumsum(np.diff(record["n_features"][order], prepend=0) != 0)
+        first_place = np.full(len(self.scores), places[-1] + 1)
+        for step, place in zip(order[::-1], places[::-1], strict=True):
+            first_place[record["features"][step]] = place
+        first_place[self.selected] = 0
+        return np.cumsum(np.bincount(first_place) > 0)[first_place]
 
 
 def select(problem: Problem, stages: Sequence[Stage], rule: SizeRule) -> Selection:
     path = Path()
     for stage in stages:
         path = stage(problem, path)
-    best = path.steps.index(best_step(problem, path))
-    return Selection.by(rule, path.scores, path.record(problem.outcome), best)
-
-
-def _rank_columns(record: Record, step: int, selected: Indices, p: int) -> Indices:
-    """Rank 1 for the selected, then the others by how long they lasted.
-
-    The round of the chosen step comes before the other rounds, and the columns
-    that no screen passed come last.
-    """
-    widest = record["n_features"].max()
-    sizes = record["n_features"] + widest * (record["round"] != record["round"][step])
-    smallest_set = np.full(p, 2 * widest + 1)
-    for index in np.argsort(-sizes):
-        smallest_set[record["features"][index]] = sizes[index]
-    smallest_set[selected] = 0
-    return np.cumsum(np.bincount(smallest_set) > 0)[smallest_set]
+    leader, record = path.leader, path.record(problem.outcome)
+    if leader.criterion >= 0:  # Nothing beats chance, so take as little as can be.
+        leader = min(path.steps, key=lambda step: (len(step.features), step.criterion))
+    best, error = path.steps.index(leader), leader.reference_error
+    return Selection(path.scores, record, best, error, best, leader.features).by(rule)

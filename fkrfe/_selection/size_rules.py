@@ -6,12 +6,20 @@ from typing import Protocol
 import numpy as np
 
 from fkrfe._data import Indices
-from fkrfe._selection.path import Record, smallest_within
+from fkrfe._selection.path import (
+    Record,
+    closest_step,
+    join,
+    nearest_steps,
+    smallest_within,
+)
+
+BY_LOSS = ("min", "1se")  # the rules that go by the forests' loss, not the criterion
 
 
 class SizeRule(Protocol):
     def __call__(self, record: Record, best: int) -> tuple[int, Indices]:
-        """Return a step, and the columns taken from it. `best` won by the criterion."""
+        """Return the columns, after their step or the closest. `best` is the leader."""
 
 
 def best_criterion(record: Record, best: int) -> tuple[int, Indices]:
@@ -30,14 +38,23 @@ def one_standard_error(record: Record, best: int) -> tuple[int, Indices]:
 
 @dataclass(frozen=True)
 class FixedSize:
-    """The most important columns of the best set that is just large enough."""
+    """The best set that fits, filled up if it is smaller.
+
+    The best set of just that size that holds it does so, or else the columns that
+    lasted longest.
+    """
 
     size: int
 
     def __call__(self, record: Record, best: int) -> tuple[int, Indices]:
-        sizes = record["n_features"]
-        step = int(np.lexsort((record["oob_loss"], sizes, sizes < self.size))[0])
-        return step, record["features"][step][: self.size]
+        # A step on a path of format 1 has no criterion, and goes by its loss.
+        order = np.lexsort((record["oob_loss"], record["criterion"]))
+        sets, sizes = record["features"], record["n_features"][order]
+        step = order[np.argmax(sizes <= self.size)]
+        full = (i for i in order[sizes == self.size] if {*sets[step]} <= {*sets[i]})
+        steps = step, *full, *nearest_steps(record, step)
+        columns = join(*(sets[i] for i in steps))[: self.size]
+        return closest_step(record, columns), columns
 
 
 def size_rule(name: int | str) -> SizeRule:

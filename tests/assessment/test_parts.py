@@ -10,7 +10,7 @@ from outcome_forms import make_outcome
 
 from fkrfe import FKRFE, KolmogorovFilter
 from fkrfe._assessment.refits import Study, Workers
-from fkrfe._assessment.significance import permutation_test
+from fkrfe._assessment.significance import _loss, permutation_test
 from fkrfe._assessment.splits import make_folds, make_halves
 from fkrfe._assessment.stability import nogueira_index
 
@@ -92,6 +92,16 @@ def test_all_the_fits_of_the_test_are_alike_and_on_ranks(monkeypatch):
     expected = FKRFE.paper(random_state=3, target="rank").get_params()
     assert all(study.selector.get_params() == expected for study in studies)
     assert len({tuple(study.y) for study in studies}) == 11
+
+
+@pytest.mark.parametrize(
+    ("rule", "measure"), [("auto", "criterion"), ("min", "oob_loss")]
+)
+def test_the_statistic_is_what_the_selector_goes_by(rule, measure):
+    X = np.random.default_rng(0).normal(size=(30, 5))
+    selector = FKRFE(rule, n_estimators=20, random_state=0)
+    found = _loss(X, Study(selector, X[:, 0], make_outcome(X[:, 0])))
+    assert found == selector.fit(X, X[:, 0]).path_[measure].min()
 
 
 def test_the_index_of_sets_of_one_size_is_kunchevas():

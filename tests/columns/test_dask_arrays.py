@@ -37,7 +37,13 @@ def data():
     return X, X[:, 700] + X[:, 30] + 0.3 * rng.normal(size=90)
 
 
-def test_only_results_and_taken_columns_reach_the_client(client, data, monkeypatch):
+@pytest.mark.parametrize(("learner", "share"), [("forest", 0.1), ("auto", 0.2)])
+def test_only_results_and_taken_columns_reach_the_client(
+    client, data, monkeypatch, learner, share
+):
+    # The smooth learners take a bounded number of columns, which this X is below.
+    monkeypatch.setattr("fkrfe._selection.additive.CELLS", 1000)
+    monkeypatch.setattr("fkrfe._selection.dense.MOST_COLUMNS", 30)
     X, y = data
     gather, sizes = client.gather, []
 
@@ -48,8 +54,8 @@ def test_only_results_and_taken_columns_reach_the_client(client, data, monkeypat
 
     monkeypatch.setattr(client, "gather", count)
     selector = FKRFE(n_estimators=20, screen_size=10, n_rescreens=1, random_state=0)
-    selector.fit(da.from_array(X, chunks=(30, 200)), y)
-    assert X.shape[1] < sum(sizes) < X.size / 10
+    selector.set_params(learner=learner).fit(da.from_array(X, chunks=(30, 200)), y)
+    assert X.shape[1] < sum(sizes) < share * X.size
 
 
 @pytest.mark.parametrize("method", ["tasks", "p2p"])

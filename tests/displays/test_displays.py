@@ -53,10 +53,25 @@ def test_path(selector, ax):
     assert drawn(PathDisplay.from_estimator(selector, ax=ax)) is ax
     path = pd.DataFrame(selector.path_)
     points = path[["n_features", "oob_loss"]]
-    assert np.array_equal(line(ax, "Screen 1"), points[path["round"] == 0])
-    least = path["oob_loss"][path["n_features"] == 2].min()
+    for learner in "forest", "additive":
+        own = (path["round"] == 0) & (path["learner"] == learner)
+        assert np.array_equal(line(ax, f"Screen 1, {learner}"), points[own])
+    least = path["oob_loss"][path["criterion"][path["n_features"] == 2].idxmin()]
     assert line(ax, "Chosen: 2 columns").tolist() == [[2, least]]
     assert "optimistic" in ax.get_ylabel()
+
+
+def test_path_by_the_criterion(selector, ax):
+    drawn(PathDisplay.from_estimator(selector, ax=ax, measure="criterion"))
+    best = selector.path_["criterion"][selector.path_["n_features"] == 2].min()
+    assert line(ax, "Chosen: 2 columns").tolist() == [[2, best]]
+    older = {
+        key: selector.path_[key]
+        for key in selector.path_.keys() - {"learner", "criterion"}
+    }
+    assert len(line(PathDisplay(older, 0).plot().ax_, "Screen 1"))
+    with pytest.raises(ValueError, match="holds no criterion"):
+        PathDisplay(older, 0).plot(measure="criterion")
 
 
 def test_scores(selector, ax):

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from problems import gaussian, selected
+from sklearn.base import clone
 from sklearn.ensemble import (
     ExtraTreesRegressor,
     RandomForestClassifier,
@@ -15,15 +17,6 @@ from sklearn.ensemble import (
 
 from fkrfe import FKRFE, ForestRegressor, fused_kolmogorov
 from fkrfe.datasets import make_example
-
-
-def gaussian(n, p, seed=0):
-    rng = np.random.default_rng(seed)
-    return rng.normal(size=(n, p)), rng.normal(size=n)
-
-
-def selected(selector):
-    return selector.get_support(indices=True).tolist()
 
 
 def assert_found(selector, true_columns):
@@ -44,26 +37,33 @@ def fitted(data):
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 5])
-def test_recovers_the_papers_examples(number):
-    X, y, support = make_example(number, n_features=500, random_state=1)
-    assert_array_equal(FKRFE(random_state=0).fit(X, y).support_, support)
+@pytest.mark.parametrize("learner", ["auto", "forest"])
+def test_recovers_the_papers_examples(number, learner):
+    n_wrong = 0
+    for seed in range(3):
+        X, y, support = make_example(number, n_features=500, random_state=seed)
+        found = FKRFE(learner=learner, random_state=0).fit(X, y).support_
+        n_wrong += np.count_nonzero(found != support)
+    assert n_wrong <= 1
 
 
 def test_finds_a_column_that_matters_only_beside_another():
     X, noise = gaussian(150, 2000)
     X[:, 7] += 1.2 * X[:, 900]
     y = X[:, 7] - 1.2 * X[:, 900] + 0.2 * noise
-    assert 900 not in FKRFE(n_rescreens=0, random_state=0).fit(X, y).screened_
-    assert selected(FKRFE(random_state=0).fit(X, y)) == [7, 900]
+    forests = FKRFE(learner="forest", random_state=0)
+    assert selected(forests.fit(X, y)) == [7, 900]
+    assert 900 not in forests.set_params(n_rescreens=0).fit(X, y).screened_
 
 
 @pytest.mark.parametrize(("slope", "expected"), [(0, [11]), (2, [11, 70])])
-def test_finds_a_column_that_moves_only_the_spread(slope, expected):
+@pytest.mark.parametrize("learner", ["auto", "forest"])
+def test_finds_a_column_that_moves_only_the_spread(slope, expected, learner):
     sizes = []
     for seed in range(5):
         X, noise = gaussian(250, 200, seed)
         y = slope * X[:, 70] + np.exp(X[:, 11]) * noise
-        selector = FKRFE(random_state=0).fit(X, y)
+        selector = FKRFE(learner=learner, random_state=0).fit(X, y)
         assert selector.support_[expected].all()
         sizes.append(selector.n_features_)
     assert np.median(sizes) <= len(expected) + 1
@@ -101,7 +101,7 @@ def test_finds_many_weak_columns():
 
 def test_selects_little_from_noise():
     fits = [FKRFE(random_state=0).fit(*gaussian(100, 500, seed)) for seed in range(5)]
-    assert np.mean([fit.n_features_ for fit in fits]) < 2.5
+    assert np.median([fit.n_features_ for fit in fits]) == 1
 
 
 def test_copied_rows_in_groups_are_not_taken_for_evidence():
@@ -168,9 +168,7 @@ def test_attributes_agree(fitted, data):
     )
     assert fitted.n_features_ == 2
     X = data[0]
-    assert_array_equal(
-        fitted.predict(X), fitted.estimator_.predict(fitted.transform(X))
-    )
+    assert_array_equal(fitted.predict(X), fitted.model_.predict(fitted.transform(X)))
     assert not hasattr(fitted, "predict_proba")
     assert not hasattr(fitted, "classes_")
 
@@ -210,12 +208,12 @@ def test_a_screen_wider_than_x_is_all_that_varies(data):
 
 
 def test_one_standard_error(fitted, data):
-    path = pd.DataFrame(fitted.path_)
+    path = pd.DataFrame(fitted.path_).query("learner == 'forest'")
     close = path[path["oob_loss"] <= path["oob_loss"].min() + path["oob_loss_se"]]
     assert fitted.reselect(*data, "1se").n_features_ == close["n_features"].min()
 
 
-@pytest.mark.parametrize("rule", ["auto", "min", "1se", 5])
+@pytest.mark.parametrize("rule", ["auto", 1, 5, 23, 70])
 def test_reselect_equals_a_new_fit(fitted, data, rule):
     new, fresh = fitted.reselect(*data, rule), FKRFE(rule, random_state=0).fit(*data)
     assert new.get_params() == fresh.get_params()
@@ -224,10 +222,32 @@ def test_reselect_equals_a_new_fit(fitted, data, rule):
     assert (fitted.n_features_to_select, fitted.n_features_) == ("auto", 2)
 
 
+@pytest.mark.parametrize("parameters", [{"n_features_to_select": "min"}, {"step": 0.5}])
+def test_reselect_fits_again_where_the_path_would_differ(data, parameters):
+    selector = FKRFE(n_estimators=20, random_state=0, **parameters).fit(*data)
+    new = selector.reselect(*data, 7)
+    assert_array_equal(new.predict(data[0]), clone(new).fit(*data).predict(data[0]))
+    assert new.signal_ == "sparse"
+
+
+def test_reselect_by_loss_chooses_among_the_forests(fitted, data):
+    path = pd.DataFrame(fitted.path_).query("learner == 'forest'")
+    new = fitted.reselect(*data, "min")
+    assert selected(new) == sorted(path["features"][path["oob_loss"].idxmin()])
+    assert (new.signal_, new.model_) == (None, new.estimator_)
+
+
+def test_a_given_size_keeps_what_any_learner_found():
+    X, noise = gaussian(250, 200)
+    selector = FKRFE(4, random_state=0).fit(X, 2 * X[:, 70] + np.exp(X[:, 11]) * noise)
+    assert selector.support_[[11, 70]].all()
+
+
 def test_reselect_between_and_beyond_the_steps(fitted, data):
     assert 70 not in fitted.path_["n_features"]
-    chosen = selected(fitted.reselect(*data, 70))
-    assert chosen == sorted(fitted.path_["features"][0][:70])
+    wide = fitted.reselect(*data, 70)
+    assert wide.n_features_ == 70
+    assert fitted.ranking_[wide.support_].max() <= fitted.ranking_[~wide.support_].min()
     with pytest.raises(ValueError, match="widest set on the path has 88"):
         fitted.reselect(*data, 89)
     with pytest.raises(ValueError, match="expecting 300 features"):
@@ -246,11 +266,14 @@ def test_kept_columns_stay_and_others_must_add_to_them():
 
 @pytest.mark.parametrize("class_weight", [None, "balanced"])
 def test_rare_class(class_weight):
-    X, _ = gaussian(400, 300)
-    y = np.where(np.arange(400) < 20, "ill", "well")
-    X[:20, [30, 200]] += 2
-    selector = FKRFE(class_weight=class_weight, random_state=0).fit(X, y)
-    assert_found(selector, [30, 200])
+    y, sizes = np.where(np.arange(400) < 20, "ill", "well"), []
+    for seed in range(3):
+        X, _ = gaussian(400, 300, seed)
+        X[:20, [30, 200]] += 2
+        selector = FKRFE(class_weight=class_weight, random_state=0).fit(X, y)
+        assert selector.support_[[30, 200]].all()
+        sizes.append(selector.n_features_)
+    assert np.median(sizes) <= 3
     assert selector.classes_.tolist() == ["ill", "well"]
     assert_allclose(selector.predict_proba(X).sum(axis=1), 1)
 

@@ -134,6 +134,7 @@ def test_ctrl_c_ends_a_fit_and_its_threads(n_jobs):
         ({"n_features_to_select": 0.5}, "n_features_to_select must be"),
         ({"n_features_to_select": True}, "n_features_to_select must be"),
         ({"n_features_to_select": 101}, "only 100"),
+        ({"learner": "kernel"}, "learner must be"),
         ({"task": "ranking"}, "task must be"),
         ({"screen_size": "wide"}, "screen_size must be"),
         ({"n_slices": (1, 3)}, "n_slices must be"),

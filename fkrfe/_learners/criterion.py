@@ -1,0 +1,103 @@
+"""The one scale on which all learners compete: an extended BIC.
+
+It estimates -2 log of the posterior odds of a set against no signal, so less is better
+and 0 is chance. See Chen and Chen (2008).
+"""
+
+from dataclasses import dataclass
+from math import lgamma, log, sqrt
+
+import numpy as np
+
+from fkrfe._data import Floats, Indices
+from fkrfe._outcomes import Outcome
+
+# No learner has the exact form of the signal. Where little else is left, its errors of
+# form look like signal, so this share of y's variance is added to every loss.
+FLOOR = 0.02
+CURVE = 4.0  # a curve is e^2, or about 7, times less likely than a trend
+FACTORIAL = 1.0  # 2 would give Chen and Chen's 2 log C(p, c), which overfits
+OUTPUT = 2.5  # for each further output of a term: a little more than AIC's 2
+MARGIN = 7.0  # for a kernel fit, which is the best of many
+FOREST_NOISE = 0.25  # how far a forest's misfit moves by chance, over the root of n
+FOREST = 6.0  # once for a forest's set: with any shape to choose, noise fits better
+
+
+@dataclass(frozen=True)
+class Criterion:
+    n: float  # the number of independent rows: see `effective_rows`
+    p: int
+    n_free: int  # see `Outcome`
+    keep: Indices  # columns that were not searched for
+    significant: Indices  # those that are tied to y on their own, if they are few
+
+    def misfit(self, unexplained: Floats | float, n_terms: int = 0) -> Floats:
+        """Return -2 log of the likelihood ratio. Fitted terms each use up a row."""
+        n = max(self.n - n_terms, 0)
+        return n * self.n_free * np.log((unexplained + FLOOR) / (1 + FLOOR))
+
+    def entries(self, columns: Indices) -> Floats:
+        """Return -2 log of each column's prior probability.
+
+        Half of the prior goes to the significant columns. Given the columns that
+        explain them, they are no likelier than others to fit the noise.
+        """
+        shortlist = min(2 * len(self.significant), self.p)
+        sizes = np.where(np.isin(columns, self.significant), shortlist, self.p)
+        return 2 * np.log(np.where(np.isin(columns, self.keep), 1, sizes))
+
+    def search(self, columns: Indices) -> float:
+        """Return the penalty for finding these columns among p."""
+        entries = self.entries(columns)
+        return float(entries.sum() - orders(int(np.count_nonzero(entries))))
+
+    @property
+    def term(self) -> float:
+        """The penalty for one more term: BIC's log n, and more for further outputs."""
+        return max(log(self.n), 2) + OUTPUT * (self.n_free - 1)
+
+    def skewness(self, skews: Floats) -> Floats:
+        """Return the further penalty of terms whose scores have these skewnesses.
+
+        A rare flag meets a rare class by chance far more often than a Gaussian says.
+        Cornish and Fisher's expansion gives the score that is as rare as the usual bar.
+        """
+        bar = sqrt(2 * log(self.p) + self.term)
+        return (bar + skews * (bar**2 - 1) / 6) ** 2 - bar**2
+
+    def forest_penalty(self, columns: Indices) -> float:
+        """Charge for the search, and for the noise in a forest's misfit.
+
+        Being out of bag, that misfit has paid for its terms already. Its noise is
+        shared among the outputs, and grows as the root of their number.
+        """
+        noise = FOREST_NOISE * sqrt(self.n) * len(columns)
+        return sqrt(self.n_free) * (self.search(columns) + noise + FOREST)
+
+
+def orders(n_columns: int) -> float:
+    """Return what a set gets back, since its columns could be found in any order."""
+    return FACTORIAL * lgamma(n_columns + 1)
+
+
+def effective_rows(scores: Floats, outcome: Outcome) -> float:
+    """Return 1 / the variance of y's correlation with an idle one of these features.
+
+    That is n for plain rows. Unequal weights lower it, and so do groups, as far as
+    both y and the features are alike within them.
+    """
+    w, groups, outputs = outcome.row_weights, outcome.groups, outcome.deviations.T
+    outputs = outputs / np.abs(outputs).max()
+    terms = w * outputs
+    variance = (terms**2).sum()
+    if groups is not None and (n_pairs := (np.bincount(groups) ** 2).sum() - len(w)):
+
+        def within(rows: Floats) -> float:
+            """Sum the products of two different rows of one group."""
+            return sum((np.bincount(groups, r) ** 2).sum() - (r**2).sum() for r in rows)
+
+        squares = (scores**2).mean(axis=1).sum()
+        alike = within(scores) / (n_pairs * squares) if squares else 1
+        variance += np.clip(alike, 0, 1) * max(within(terms), 0)
+    n = w.sum() * (terms * outputs).sum() / variance if variance else len(w)
+    return float(np.clip(n, 1, len(w)))

@@ -1,0 +1,98 @@
+"""The learner for many columns: kernel ridge on all of them, and a panel to match it.
+
+The reference fit chooses no column by y, so its left-out predictions are not flattered.
+A panel that is chosen to reproduce them, and not y, takes in little of y's noise. That
+is projection predictive selection (Piironen, Paasiniemi and Vehtari, 2020).
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fkrfe._data import Floats, Indices
+from fkrfe._learners.features import Features
+from fkrfe._learners.least_squares import Rows
+from fkrfe._learners.ridge import Ridge, Spectrum, matern
+
+VIEWS = ("values", "scores")  # attributes of `Features`
+OWN_SHARE = 0.2  # of y itself in what a panel reproduces
+PANEL_RIDGE = 2.0  # the panel's penalty, over the share that the reference leaves
+
+Blocks = Iterable[tuple[Indices, Features]]
+
+
+class Reference(NamedTuple):
+    view: str
+    ridge: Ridge
+
+
+class Panel(NamedTuple):
+    """Features in their order of entry. Every prefix is the panel of its size."""
+
+    owners: Indices  # their columns
+    gains: Floats  # the share of y's variance that each adds
+    basis: Floats  # (n, m): B B' of a prefix is its ridge smoother
+
+
+def fit_references(blocks: Blocks, rows: Rows, *targets: Floats) -> list[Reference]:
+    """Find for each target the kernel, on all the features, with the least error."""
+    n, found = len(rows.indices), []
+    grams = {view: np.zeros((n, n)) for view in VIEWS}
+    for _, features in blocks:
+        for view, gram in grams.items():
+            gram += getattr(features, view).T @ getattr(features, view)
+
+    def fit(view: str, kernel: Floats) -> list[Reference]:
+        spectrum = Spectrum.of(rows, kernel)
+        return [Reference(view, spectrum.fit(target)) for target in targets]
+
+    for view in VIEWS:  # Each matrix goes as soon as it can, since it is n x n.
+        found.append(fit(view, gram := grams.pop(view)))
+        gram = matern(gram, gram.diagonal(), gram.diagonal())
+        found.append(fit(view, gram))
+    by_target = zip(*found, strict=True)
+    return [min(fits, key=lambda fit: fit.ridge.unexplained) for fits in by_target]
+
+
+def project(
+    blocks: Blocks,
+    rows: Rows,
+    targets: Floats,
+    reference: Reference,
+    first: list[Indices],
+    size: int,
+) -> Panel:
+    """Add features by forward ridge regression, beginning with the `first` sets."""
+    parts = [
+        (owners, rows.centre(getattr(features, reference.view)).astype(np.float32))
+        for owners, features in blocks
+    ]
+    owners, pool = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    del parts
+    fit, n = reference.ridge.left_out, len(targets)
+    fit = fit * max(float(np.vdot(fit, targets)), 0) / (np.vdot(fit, fit) or 1)
+    goal = ((1 - OWN_SHARE) * fit + OWN_SHARE * targets) / np.linalg.norm(targets)
+    penalty = n * PANEL_RIDGE * max(reference.ridge.unexplained, 1e-4)
+
+    # Gram-Schmidt on the features, each lengthened by a coordinate of its own that
+    # holds the root of the penalty. Only the first n coordinates are ever needed.
+    products = pool @ goal.astype(np.float32)
+    lengths = np.einsum("jn,jn->j", pool, pool, dtype=np.float64) + penalty
+    is_free, turns = lengths > penalty, np.sum([np.isin(owners, s) for s in first], 0)
+    order: list[int] = []
+    basis, loadings, gains = np.empty((0, n)), np.empty((0, len(pool)), np.float32), []
+    while is_free.any() and len(set(owners[order])) < size:
+        each = (products**2).sum(axis=1) / np.maximum(lengths, penalty)
+        allowed = is_free & (turns == turns[is_free].max())
+        best = int(np.where(allowed, each, -1).argmax())
+        root = np.sqrt(max(lengths[best], penalty))
+        direction = (pool[best] - loadings[:, best] @ basis) / root
+        loading = pool @ direction.astype(np.float32)
+        products = products - np.outer(loading, products[best] / root)
+        lengths -= loading**2
+        basis, loadings = np.vstack([basis, direction]), np.vstack([loadings, loading])
+        is_free[best] = False
+        order.append(best)
+        gains.append(each[best])
+    return Panel(owners[order], np.array(gains), basis.T)

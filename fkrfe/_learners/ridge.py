@@ -1,0 +1,84 @@
+"""Kernel ridge regression at every penalty, from one eigendecomposition."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fkrfe._data import Floats
+from fkrfe._learners.least_squares import Rows, unexplained
+
+# For a kernel of unit variance: from nearly interpolating to nearly constant.
+PENALTIES = np.geomspace(1e-7, 1e3, 21)
+LENGTH = 1.5  # of the Matern kernel, in root mean square norms of a row
+
+
+def matern(products: Floats, squares: Floats, known_squares: Floats) -> Floats:
+    """Turn inner products, (n, r), into the Matern 3/2 kernel, given squared norms."""
+    distances = squares[:, None] - 2 * products
+    distances += known_squares
+    distances /= LENGTH**2 * known_squares.mean() or 1
+    np.sqrt(distances.clip(0, out=distances), out=distances)
+    decay = np.exp(-distances)
+    distances += 1
+    return np.multiply(distances, decay, out=decay)
+
+
+class Ridge(NamedTuple):
+    penalty: float
+    left_out: Floats  # centred and weighed, like the targets
+    unexplained: float
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A centred, weighed kernel as basis diag(values) basis', with unit variance."""
+
+    rows: Rows
+    basis: Floats
+    values: Floats
+    variance: float  # of the kernel, before it was scaled
+    dual: Floats | None = None  # from coordinates in the basis to those of landmarks
+
+    @classmethod
+    def of(cls, rows: Rows, kernel: Floats) -> Self:
+        values, basis = _eigen(rows.centre(rows.centre(kernel).T), np.trace(kernel))
+        variance = values.sum() / len(basis) or 1
+        return cls(rows, basis, values / variance, variance)
+
+    @classmethod
+    def of_landmarks(cls, rows: Rows, kernel: Floats, landmarks: Floats) -> Self:
+        """Approximate by Nystrom's method, from the kernel to and among a few rows."""
+        values, vectors = _eigen(landmarks, np.trace(landmarks))
+        whitening = vectors / np.sqrt(values)
+        features = rows.centre(whitening.T @ kernel.T)
+        values, vectors = _eigen(features @ features.T, np.trace(landmarks))
+        basis = features.T @ (vectors / np.sqrt(values))
+        variance, dual = values.sum() / len(basis) or 1, whitening @ vectors
+        return cls(rows, basis, values / variance, variance, dual * np.sqrt(values))
+
+    def fit(self, targets: Floats) -> Ridge:
+        """Take the penalty with the least left-out error."""
+        shrinkages = self.values / (self.values + PENALTIES[:, None])
+        fits = self.rows.shrunk_left_out(self.basis, shrinkages, targets)
+        penalty, fit = min(
+            zip(PENALTIES, fits, strict=True),
+            key=lambda f: ((targets - f[1]) ** 2).sum(),
+        )
+        return Ridge(penalty, fit, unexplained(fit, targets))
+
+    def coefficients(self, targets: Floats, penalty: float) -> Floats:
+        """Return the weights of the kernel's columns: its rows or its landmarks."""
+        dual = self.rows.roots[:, None] * self.basis if self.dual is None else self.dual
+        scales = self.variance * (self.values + penalty)
+        return dual @ (self.basis.T @ targets / scales[:, None])
+
+
+def _eigen(matrix: Floats, trace: float) -> tuple[Floats, Floats]:
+    """Keep what stands above rounding. A matrix that LAPACK fails on has nothing."""
+    try:
+        values, vectors = np.linalg.eigh(matrix)
+    except np.linalg.LinAlgError:
+        return np.empty(0), np.empty((len(matrix), 0))
+    first = np.searchsorted(values, 1e-13 * max(trace, values[-1:].sum(), 1e-99))
+    return values[first:], vectors[:, first:]

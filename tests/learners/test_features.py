@@ -1,0 +1,46 @@
+"""What the smooth learners see of a table."""
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from fkrfe._data import Table
+from fkrfe._learners.features import MOST_LEVELS, Features
+
+
+def table(*columns, n_levels=0):
+    values = np.column_stack(columns).astype(float)
+    return Table(values, np.resize(np.int32(n_levels), len(columns)))
+
+
+def test_values_and_scores_put_a_gap_in_the_middle():
+    x = np.array([3, 1, np.nan, 1, 40])
+    quantiles = (stats.rankdata(x, nan_policy="omit") - 0.5) / 4
+    features = Features(table(x))
+    scores = stats.norm.ppf(0.02 + 0.96 * quantiles)
+    for found, raw in (features.values, x), (features.scores, scores):
+        assert_allclose(
+            found[0], stats.zscore(np.nan_to_num(raw - np.nanmean(raw))), atol=1e-12
+        )
+
+
+def test_curves_are_orthonormal_and_a_flag_has_none():
+    x = np.random.default_rng(0).exponential(size=50)
+    features = Features(table(x, x > 1))
+    shapes = np.array([features.scores, *features.curves()])
+    assert_allclose(shapes[:, 0] @ shapes[:, 0].T / 50, np.eye(4), atol=1e-9)
+    assert not shapes[1:, 1].any()
+
+
+def test_new_rows_are_placed_among_the_known_and_never_far_outside():
+    features = Features(table([0, 2, 4]), table([2, 1, 5, 1e300, -np.inf, np.nan]))
+    values, scores = features.values[0] / features.values[0, 2], features.scores[0]
+    assert_allclose(values[3:], [0, -0.5, 1.5, 3, -3, 0], atol=1e-12)
+    assert_allclose(scores[[3, 5, 6, 7, 8]], scores[[1, 2, 2, 0, 1]], atol=1e-12)
+
+
+def test_the_commonest_levels_get_indicators():
+    codes = np.append(np.arange(20), [19, 19, 7])
+    features = Features(table(codes % 2, codes, n_levels=[2, 20]))
+    assert features.owners.tolist() == [0] + [1] * MOST_LEVELS
+    assert_array_equal(features.values[1:3] > 0, [codes == 19, codes == 7])

@@ -1,0 +1,34 @@
+"""Seeded problems with a known truth, and short ways to ask what a selector found."""
+
+import numpy as np
+
+from fkrfe import FKRFE
+
+
+def gaussian(n, p, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(n, p)), rng.normal(size=n)
+
+
+def shared_factor(n, seed=0, loading=0.6):
+    """Columns 0 to 199 of 500 each carry a little of the factor that is returned."""
+    X, factor = gaussian(n, 500, seed)
+    X[:, :200] += loading * factor[:, None]
+    return X, factor
+
+
+def spectra(n, seed=0):
+    """y is a faint band, under two strong ones that overlap it."""
+    rng, grid = np.random.default_rng(seed), np.linspace(0, 1, 80)
+    bands = np.exp(-(((grid - [[0.5], [0.3], [0.8]]) / [[0.15], [0.5], [0.5]]) ** 2))
+    amounts = rng.normal(size=(n, 3))
+    X = amounts * [0.05, 1, 1] @ bands + 0.002 * rng.normal(size=(n, 80))
+    return X, amounts[:, 0]
+
+
+def fit(X, y, *, sample_weight=None, groups=None, **parameters):
+    return FKRFE(random_state=0, **parameters).fit(X, y, sample_weight, groups)
+
+
+def selected(selector):
+    return selector.get_support(indices=True).tolist()
