@@ -10,6 +10,10 @@ import sys
 from functools import cache
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
+_held = []
+
 
 def is_installed():
     return "FKRFE_BASELINE" in os.environ
@@ -21,6 +25,17 @@ def call(function, *arguments):
     pickle.dump((function, arguments), process.stdin)
     process.stdin.flush()
     return pickle.load(process.stdout)
+
+
+def hold(*data):
+    """Keep X and y in the process, so that `fit_held` times no transfer."""
+    _held[:] = data
+
+
+def fit_held():
+    import fkrfe
+
+    fkrfe.FKRFE(random_state=0).fit(*_held)
 
 
 @cache
@@ -38,6 +53,7 @@ def _serve(folder):
 
     if not Path(fkrfe.__file__).is_relative_to(folder):
         raise ImportError(f"FKRFE_BASELINE is {folder}, which holds no fkrfe.")
+    threadpool_limits(1)
     while sys.stdin.buffer.peek(1):
         function, arguments = pickle.load(sys.stdin.buffer)
         pickle.dump(function(*arguments), sys.stdout.buffer)

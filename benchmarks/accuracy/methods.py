@@ -9,16 +9,8 @@ import numpy as np
 import baseline
 import fkrfe
 from accuracy import glmnet, rivals
+from accuracy.ablation import VARIANTS
 from accuracy.rivals import Selection
-
-# The ablation: each entry is FKRFE(**settings), run as the method "default-NAME".
-VARIANTS = {
-    "raw-target": {"target": "raw"},
-    "narrow-screen": {"screen_size": "paper"},
-    "one-screen": {"n_rescreens": 0},
-    "least-loss": {"n_features_to_select": "min"},
-    "one-se": {"n_features_to_select": "1se"},
-}
 
 
 class Method(NamedTuple):
@@ -41,8 +33,22 @@ def fit_default(X, y, task, seed, **settings):
     return fkrfe.FKRFE(task=task, random_state=seed, **settings).fit(X, y)
 
 
-def default(**settings):
-    return lambda *problem: as_selection(fit_default(*problem, **settings))
+def default(*problem):
+    return as_selection(fit_default(*problem))
+
+
+def changed(variant):
+    def select(*problem):
+        with variant.applied():
+            found = as_selection(fit_default(*problem, **variant.settings or {}))
+
+        def predict(X):
+            with variant.applied():
+                return found.predict(X)
+
+        return found._replace(predict=predict)
+
+    return select
 
 
 def earlier_default(*problem):
@@ -74,7 +80,7 @@ def script_like(screen_task, wrapper_task):
 
 
 METHODS = {
-    "default": Method("`FKRFE()`", default()),
+    "default": Method("`FKRFE()`", default),
     "baseline": Method("0.1.0", earlier_default, baseline.is_installed),
     "paper": Method("`FKRFE.paper()`", paper),
     "rfe": Method("RFE", rivals.rfe),
@@ -100,9 +106,6 @@ METHODS = {
         "As classes in the screen too", script_like("classification", "classification")
     ),
 } | {
-    f"default-{name}": Method(
-        ", ".join(f"`{key}={value!r}`" for key, value in settings.items()),
-        default(**settings),
-    )
-    for name, settings in VARIANTS.items()
+    f"default-{name}": Method(variant.label, changed(variant))
+    for name, variant in VARIANTS.items()
 }

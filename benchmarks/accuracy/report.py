@@ -3,11 +3,11 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from accuracy import published
-from accuracy.designs import DESIGNS
+from accuracy import published, real
+from accuracy.ablation import DENSE_AND_MODEL, SPARSE
+from accuracy.designs import DESIGNS, ROUGH
 from accuracy.methods import METHODS
-from accuracy.real import TASKS
-from accuracy.studies import EXAMPLES, ORDERS, WIDTHS
+from accuracy.studies import EXAMPLES, ORDERS, PREDICTED, WIDTHS
 from pages import DOCS, rewrite, table
 
 # Measure: its heading and its number of decimals.
@@ -25,6 +25,30 @@ TECATOR = {"size": ("Size", 1), "noise": ("Noise columns", 2)} | {
     for error, digits in (("mse", 3), ("mae", 3), ("mape", 1))
 }
 WIDEST = [f"{number}/{WIDTHS[-1]}" for number in EXAMPLES]
+TUNED = [name for name in real.TASKS if name not in real.SET_ASIDE]
+NOISE = "regression", "classification"
+
+# Heading: the study, its cases and the measure.
+REAL = {
+    "Numbers": ("real", real.NUMBERS, "skill"),
+    "Columns": ("real", real.NUMBERS, "size"),
+    "Classes": ("real", real.CLASSES, "skill"),
+    "Columns ": ("real", real.CLASSES, "size"),
+    "16 tuned on": ("real", TUNED, "skill"),
+    "8 set aside": ("real", real.SET_ASIDE, "skill"),
+}
+SIMULATED = {
+    "Examples, F1": ("examples", WIDEST, "f1"),
+    "27 designs, F1": ("designs", DESIGNS, "f1"),
+    "8 rough designs, F1": ("rough", ROUGH, "f1"),
+    'Noise, "none"': ("noise", NOISE, "none"),
+}
+PREDICTIONS = {
+    "5 designs, skill": ("prediction", PREDICTED, "skill"),
+    "Noise, skill": ("noise", NOISE, "skill"),
+    "Tecator, MSE": ("tecator", ["fat"], "test_mse"),
+}
+PANELS = {"16 real sets": ("real", TUNED, "skill"), "Columns": ("real", TUNED, "size")}
 
 
 def by_method(runs, study, cases, variants=False):
@@ -94,21 +118,28 @@ def counts_table(runs):
     )
 
 
-def designs_table(runs):
+def cases_table(runs, study, cases, measure, describe):
+    """Give each case a row, and each method a column."""
     rows = []
-    for case, design in DESIGNS.items():
-        row = {"Design": case, "n, p, true": f"{design.n}, {design.p}, "}
-        row["n, p, true"] += str(design.n_relevant)
-        for name, own in by_method(runs, "designs", [case]):
-            row[METHODS[name].label] = f"{estimate(own.f1, 2)} [{len(own)}]"
-        rows.append(row)
-    last = {"Design": "**Mean**"}
-    for name, own in by_method(runs, "designs", DESIGNS):
-        f1 = own.groupby("case").f1
-        if f1.sem().count() == len(DESIGNS):  # Each design has at least two runs.
-            error = (f1.sem() ** 2).sum() ** 0.5 / len(DESIGNS)
-            last[METHODS[name].label] = f"{f1.mean().mean():.3f} ± {error:.3f}"
-    return table([*rows, last])
+    for case in cases:
+        cells = {
+            METHODS[name].label: f"{estimate(own[measure], 2)} [{len(own)}]"
+            for name, own in by_method(runs, study, [case])
+        }
+        rows.append(describe(case) | cells)
+    return table(rows)
+
+
+def design_facts(name):
+    design = (DESIGNS | ROUGH)[name]
+    return {
+        "Design": name,
+        "n, p, true": f"{design.n}, {design.p}, {design.n_relevant}",
+    }
+
+
+def real_facts(name):
+    return {"Set": name + " (set aside)" * (name in real.SET_ASIDE)}
 
 
 def tecator_table(runs):
@@ -124,71 +155,64 @@ def tecator_table(runs):
     return table(rows)
 
 
-def real_table(runs):
-    rows = []
-    for name, own in by_method(runs, "real", TASKS):
-        cells = {
-            case: f"{estimate(cell.skill, 3)} ({cell['size'].mean():.0f}) [{len(cell)}]"
-            for case, cell in own.groupby("case")
-        }
-        label = METHODS[name].label
-        rows.append({"Method": label} | {case: cells.get(case, "") for case in TASKS})
-    return table(rows)
-
-
-def ablation_table(runs):
-    """Compare the variants with the default, on the runs that they all share."""
-    columns = {
-        "Examples, F1": ("examples", WIDEST, "f1"),
-        "Designs, F1": ("designs", DESIGNS, "f1"),
-        "Tecator, test MSE": ("tecator", ["fat"], "test_mse"),
-    } | {case: ("real", [case], "skill") for case in TASKS}
-    ours = runs[runs.method.str.startswith("default")]
-    rows = {}
+def means_table(runs, columns, names, paired=False):
+    """Give each method a row of means. If `paired`, all go by the seeds they share."""
+    rows = {name: {"Method": METHODS[name].label} for name in names}
     for heading, (study, cases, measure) in columns.items():
-        found = by_method(ours, study, cases, variants=True)
-        means = {name: mean_over_cases(own, measure) for name, own in found}
-        for name, values in pd.DataFrame(means).dropna().items():
-            row = rows.setdefault(name, {"Settings": METHODS[name].label})
-            row[heading] = f"{estimate(values, 3)} [{len(values)}]"
-    return table(rows.values())
+        means = {
+            name: mean_over_cases(own, measure)
+            for name, own in by_method(runs, study, cases, variants=True)
+            if name in names and own.get(measure, pd.Series()).notna().any()
+        }
+        if paired:
+            means = pd.DataFrame(means).dropna()
+        for name, values in means.items():
+            rows[name][heading] = f"{values.mean():.{0 if measure == 'size' else 3}f}"
+    return table([row for row in rows.values() if len(row) > 1])
+
+
+def ablation_table(runs, columns, variants):
+    names = ["default", *(f"default-{name}" for name in variants)]
+    return means_table(runs, columns, names, paired=True)
 
 
 def plot(runs):
-    """Draw balanced accuracy, ours and published, and F1, at the largest p."""
-    names = [name for name, _ in by_method(runs, "examples", WIDEST)]
-    figure = Figure(figsize=(10, 6.5), layout="constrained")
-    grid = figure.subplots(2, len(EXAMPLES), sharex="row", sharey=True)
-    for number, case, (top, bottom) in zip(EXAMPLES, WIDEST, grid.T, strict=True):
-        for name, own in by_method(runs, "examples", [case]):
-            place, color = names.index(name), "C3" if name == "default" else "C0"
-            for axes, values in (top, own.balanced_accuracy), (bottom, own.f1):
-                style = {"fmt": "o", "color": color, "markersize": 4}
-                axes.errorbar(values.mean(), place, xerr=values.sem(), **style)
-            if theirs := published_at(number, name, WIDTHS[-1]):
-                top.plot(theirs[0], place, "kx")
-        top.set(title=f"Example {number}", xlabel="Balanced accuracy")
-        bottom.set(xlabel="F1")
-    for axes in grid.flat:
+    """Draw the skill of the default and of two rivals on each real set."""
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    groups = {"Numbers: R²": real.NUMBERS, "Classes: Brier skill": real.CLASSES}
+    styles = {"glmnet": "C0s", "baseline": "kx", "default": "C3o"}
+    for axes, (title, sets) in zip(figure.subplots(1, 2), groups.items(), strict=True):
+        for name, style in styles.items():
+            own = runs[(runs.study == "real") & (runs.method == name)]
+            skills = own.reindex(columns=["case", "skill"]).groupby("case").skill.mean()
+            label = METHODS[name].label.replace("`", "")
+            axes.plot(skills.reindex(sets), range(len(sets)), style, label=label)
+        axes.set_yticks(range(len(sets)), [real_facts(name)["Set"] for name in sets])
+        axes.set(xlabel=f"{title}, held out", xlim=(0, 1.02))
+        axes.invert_yaxis()
         axes.grid(color="0.92")
-    labels = [METHODS[name].label.replace("`", "") for name in names]
-    grid[0, 0].set_yticks(range(len(names)), labels)
-    grid[0, 0].invert_yaxis()
-    figure.suptitle(
-        f"n = 100, p = {WIDTHS[-1]}. Dots: measured here, with one standard error. "
-        "Crosses: published."
-    )
+    figure.legend(handles=axes.lines[::-1], loc="outside upper center", ncols=3)
     return figure
 
 
 def write_report(runs, docs=DOCS):
+    rivals = "default", "baseline", "glmnet", "pls", "abess", "forest"
+    ours = "default", "baseline", "paper", "rank-abess"
     sections = {
+        "real": means_table(runs, REAL, rivals),
+        "simulated": means_table(runs, SIMULATED, ours),
+        "predictions": means_table(runs, PREDICTIONS, ours[:2]),
+    }
+    rewrite(docs / "accuracy.md", sections)
+    appendix = {
+        "real": cases_table(runs, "real", real.TASKS, "skill", real_facts),
+        "designs": cases_table(runs, "designs", DESIGNS, "f1", design_facts),
+        "rough": cases_table(runs, "rough", ROUGH, "f1", design_facts),
+        "search": ablation_table(runs, SIMULATED, [*SPARSE, "forest"]),
+        "panel": ablation_table(runs, PANELS | PREDICTIONS, DENSE_AND_MODEL),
         "overview": overview_table(runs),
         "counts": counts_table(runs),
-        "designs": designs_table(runs),
         "tecator": tecator_table(runs),
-        "real": real_table(runs),
-        "ablation": ablation_table(runs),
     } | {f"example {number}": example_table(runs, number) for number in EXAMPLES}
-    rewrite(docs / "accuracy.md", sections)
+    rewrite(docs / "appendix" / "accuracy.md", appendix)
     plot(runs).savefig(docs / "accuracy.png", dpi=100)

@@ -1,10 +1,12 @@
 """What one run of each study measures, and how many runs each method gets."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from accuracy import real
+from accuracy.ablation import DENSE_AND_MODEL, SPARSE
 from accuracy.designs import DESIGNS, ROUGH
-from accuracy.methods import VARIANTS
 from accuracy.rivals import forest, predictor
 from fkrfe.datasets import make_example
 
@@ -12,6 +14,7 @@ FIRST_SEED = 10_000  # Lower seeds are for tuning.
 EXAMPLES = range(1, 6)
 WIDTHS = (100, 300, 500, 2000)
 SIGNALS = ("none", "sparse", "dense")
+PREDICTED = ("curved", "non-monotone", "Friedman", "thresholds", "classes, wave")
 ORDERS = ("shuffled", "true first")
 
 
@@ -73,6 +76,15 @@ def design(select, name, seed):
     return recovery(found.columns, support) | verdicts(found.signal)
 
 
+def prediction(select, name, seed):
+    """Score the predictions on 500 further rows of a design."""
+    family = (DESIGNS | ROUGH)[name]
+    X, y, _ = replace(family, n=family.n + 500)(seed)
+    split = real.Split(X[500:], y[500:], X[:500], y[:500])
+    found = train(select, split, family.task, seed)
+    return {"skill": skill(split.y_test, found.predict(split.X_test))}
+
+
 def noise(select, task, seed):
     """Fit on 100 x 2000 that tell nothing of y, and score on 500 more rows."""
     rng = np.random.default_rng(seed)
@@ -111,6 +123,7 @@ STUDIES = {
     "counts": counts,
     "designs": design,
     "rough": design,
+    "prediction": prediction,
     "noise": noise,
     "tecator": tecator,
     "real": cross_validation,
@@ -120,8 +133,8 @@ STUDIES = {
 def plan():
     """Yield `study, case, {method: number of runs}`."""
 
-    def variants(n_runs):
-        return {f"default-{name}": n_runs for name in VARIANTS}
+    def variants(names, n_runs):
+        return {f"default-{name}": n_runs for name in names}
 
     for number in EXAMPLES:
         for width in WIDTHS:
@@ -129,7 +142,8 @@ def plan():
             if width == 2000:
                 runs |= {"default": 100, "baseline": 100, "paper": 100, "lasso": 20}
                 runs |= {"rank-abess": 100, "rank-lasso": 100, "best-k": 20}
-                runs |= {"rfe": 5, "frs": 2, "boruta": 3, "ipss": 5} | variants(10)
+                runs |= {"rfe": 3, "frs": 2, "boruta": 2, "ipss": 3}
+                runs |= variants([*SPARSE, "forest"], 10)
             yield "examples", f"{number}/{width}", runs
     for order in ORDERS:
         ways = ("script-numbers", "script-mixed", "script-classes")
@@ -137,11 +151,16 @@ def plan():
     for study, designs in ("designs", DESIGNS), ("rough", ROUGH):
         for name in designs:
             runs = dict.fromkeys(("default", "baseline", "rank-abess"), 10)
-            yield study, name, runs | {"paper": 3} | variants(2)
+            yield study, name, runs | {"paper": 3} | variants([*SPARSE, "forest"], 1)
+    for name in PREDICTED:
+        runs = dict.fromkeys(("default", "baseline"), 5)
+        yield "prediction", name, runs | variants(DENSE_AND_MODEL, 1)
     for task in "regression", "classification":
-        yield "noise", task, {"default": 100, "baseline": 20} | variants(10)
+        runs = {"default": 100, "baseline": 20} | variants(SPARSE | DENSE_AND_MODEL, 10)
+        yield "noise", task, runs
     runs = dict.fromkeys(("default", "baseline", "paper", "fbed", "lasso"), 30)
-    yield "tecator", "fat", runs | {"rfe": 3, "frs": 2} | variants(5)
+    yield "tecator", "fat", runs | {"rfe": 3, "frs": 2} | variants(DENSE_AND_MODEL, 5)
     for name in real.TASKS:
         methods = "default", "baseline", "glmnet", "pls", "abess", "forest"
-        yield "real", name, dict.fromkeys(methods, 3) | variants(1)
+        changed = variants(DENSE_AND_MODEL, int(name not in real.SET_ASIDE))
+        yield "real", name, dict.fromkeys(methods, 3) | changed

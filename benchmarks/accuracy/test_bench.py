@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from accuracy.__main__ import run_missing
+from accuracy.ablation import VARIANTS
 from accuracy.designs import DESIGNS, ROUGH
+from accuracy.methods import METHODS
 from accuracy.report import write_report
 from accuracy.results import Results, Run
 from accuracy.studies import recovery, skill
@@ -41,6 +43,15 @@ def test_designs_are_seeded_and_shuffled(name):
     assert (design(1)[2] != support).any()
 
 
+@pytest.mark.parametrize("name", VARIANTS)
+def test_each_variant_runs(name):
+    X, noise = np.split(np.random.default_rng(0).normal(size=(60, 21)), [20], axis=1)
+    y = X[:, 7] + 0.1 * noise[:, 0]
+    columns, predict, _ = METHODS[f"default-{name}"].select(X, y, "regression", 0)
+    assert 7 in columns
+    assert skill(y, predict(X)) > 0.9
+
+
 def test_only_missing_runs_are_made(results):
     done, new = (Run("examples", "4/100", "fbed", seed) for seed in (0, 1))
     results.add(done, {"size": -1})
@@ -52,8 +63,8 @@ def test_only_missing_runs_are_made(results):
 
 def test_the_report_replaces_the_tables(results, tmp_path):
     run_missing([Run("examples", "1/2000", "fbed", seed) for seed in (0, 1)], results)
-    shutil.copy(DOCS / "accuracy.md", tmp_path)
+    shutil.copytree(DOCS, tmp_path, dirs_exist_ok=True)
     write_report(results.frame(), tmp_path)
-    page = (tmp_path / "accuracy.md").read_text(encoding="utf-8")
+    page = (tmp_path / "appendix" / "accuracy.md").read_text(encoding="utf-8")
     assert page.count("| 2000 | FBED |") == page.count("| 2000 | FBED | 2 |") == 1
     assert "0.591 (11.4)" in page

@@ -1,6 +1,5 @@
 """How every case is timed, and the quick mode."""
 
-import os
 import time
 from importlib.metadata import distributions
 from statistics import median
@@ -9,7 +8,6 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import fkrfe
-from speed import baseline as earlier
 from speed import ranger as r
 from speed.cases import Case
 from speed.memory import extra_peak
@@ -101,11 +99,3 @@ def ranger(r_process, benchmark):
     ranger = r.Ranger(r_process)
     benchmark.extra_info["versions"] = {"ranger": ranger.version()}
     return ranger
-
-
-@pytest.fixture(scope="session")
-def baseline():
-    if not (folder := os.environ.get("FKRFE_BASELINE")):
-        pytest.skip("FKRFE_BASELINE names no folder with an earlier fkrfe")
-    with earlier.start(folder) as process:
-        yield earlier.Baseline(process)

@@ -4,12 +4,14 @@ import sys
 import time
 from functools import partial
 from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.metadata import version
 from inspect import getmodule, isroutine
 
 import numpy as np
 import pytest
 from sklearn.ensemble import RandomForestRegressor
 
+import baseline
 import fkrfe
 from speed.cases import (
     BASELINE_ROUNDS,
@@ -64,14 +66,14 @@ def test_fit_fkrfe(case, measure_fit):
 
 
 @pytest.mark.parametrize("case", BASELINE_ROUNDS)
-def test_fit_baseline(case, baseline, measure_gain, benchmark):
+@pytest.mark.skipif(not baseline.is_installed(), reason="FKRFE_BASELINE is not set")
+def test_fit_baseline(case, measure_gain, benchmark):
     def prepare(case):
-        X, y = case.data()
-        baseline.load(X, y)
-        return baseline.fit, lambda: fkrfe.FKRFE(random_state=0).fit(X, y)
+        baseline.call(baseline.hold, *case.data())
+        return partial(baseline.call, baseline.fit_held), default(case)
 
     measure_gain("baseline", "fkrfe", case, prepare, BASELINE_ROUNDS[case])
-    benchmark.extra_info["release"] = baseline.version
+    benchmark.extra_info["release"] = baseline.call(version, "fkrfe")
 
 
 def test_fit_fkrfe_paper(measure_fit):
