@@ -14,9 +14,11 @@ nav:
       - Accuracy: accuracy.md
       - Performance: performance.md
   - Appendix:
+      - Accuracy in full: appendix/accuracy.md
       - Timings: appendix/timings.md
   - The code:
       - Reference: api.md
+      - Architecture: architecture.md
       - Contributing: contributing.md
 
 theme: readthedocs

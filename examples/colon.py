@@ -23,7 +23,7 @@ def main() -> None:
     if not arguments.path.is_file():
         parser.error(f"{arguments.path} is not a file")
 
-    # The filter and the forests use only ranks, so the intensities need no logarithm.
+    # Every learner can go by ranks, so the intensities need no logarithm.
     X = pd.read_csv(arguments.path).rename(columns=str.strip)
     y = X.pop("tissue")
     print(f"{len(X)} samples and {X.shape[1]} genes: {y.value_counts().to_dict()}\n")

@@ -40,9 +40,7 @@ class BlendedModel(VersionedEstimator):
         self._forest, self._forest_weight = forest, blend.forest_weight
         self._means, self._probability = outcome.means, blend.probability
         low, high = outcome.targets.min(), outcome.targets.max()
-        self._bounds = np.array([low, high]) + REACH * np.array(
-            [low - high, high - low]
-        )
+        self._bounds = np.array([low, high]) + REACH * (high - low) * np.array([-1, 1])
         self.n_features_in_ = forest.n_features_in_
         return self
 

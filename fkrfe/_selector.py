@@ -1,5 +1,6 @@
 """FKRFE, the selector."""
 
+from contextlib import nullcontext
 from copy import deepcopy
 from typing import Any, Self
 
@@ -250,7 +251,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
                 report,
             )
             rule = size_rule(self.n_features_to_select)
-            with one_blas_thread:
+            with one_blas_thread if plan.smooth else nullcontext():
                 selection = select(problem, configure.make_stages(plan), rule)
             return self._adopt(selection, data, threads)
 
@@ -290,13 +291,10 @@ class FKRFE(ColumnSelector, VersionedEstimator):
                 f"The widest set on the path has {widest} columns. To select "
                 f"{n_features_to_select}, fit again with that n_features_to_select."
             )
-        path_kind = (
-            (self.path_["learner"] != "forest").any(),
-            configure.make_plan(self, data).visit,
-        )
-        if (
-            n_features_to_select not in BY_LOSS
-            and (plan.smooth, plan.visit) != path_kind
+        was_smooth = (self.path_["learner"] != "forest").any()
+        is_same = plan.visit == configure.make_plan(self, data).visit
+        if n_features_to_select not in BY_LOSS and not (
+            is_same and plan.smooth == was_smooth
         ):
             return new.fit(X, y, sample_weight, groups)  # It would take another path.
         rule = size_rule(n_features_to_select)

@@ -42,7 +42,8 @@ class Features:
             known, new = (
                 (part / 2 - low / 2) / span for part in (self._known, self._new)
             )
-        shares = np.hstack([known.clip(0, 1), new.clip(-REACH, 1 + REACH)])
+        reach = REACH * np.isfinite(self._new)  # An infinity lies at the range's end.
+        shares = np.hstack([known.clip(0, 1), new.clip(-reach, 1 + reach)])
         return self._standardised(shares * ~flat)
 
     @cached_property

@@ -47,11 +47,8 @@ class Problem:
 
     @cached_property
     def criterion(self) -> Criterion:
-        objective, p, n = (
-            self.objective,
-            self.columns.n_columns,
-            float(self.columns.n_rows),
-        )
+        objective, p = self.objective, self.columns.n_columns
+        n = float(self.columns.n_rows)
         table = self.columns.take(self.screened)
         if objective.weights is not None or objective.groups is not None:
             n = effective_rows(Features(table).scores, objective)

@@ -35,7 +35,7 @@ def test_curves_are_orthonormal_and_a_flag_has_none():
 def test_new_rows_are_placed_among_the_known_and_never_far_outside():
     features = Features(table([0, 2, 4]), table([2, 1, 5, 1e300, -np.inf, np.nan]))
     values, scores = features.values[0] / features.values[0, 2], features.scores[0]
-    assert_allclose(values[3:], [0, -0.5, 1.5, 3, -3, 0], atol=1e-12)
+    assert_allclose(values[3:], [0, -0.5, 1.5, 3, -1, 0], atol=1e-12)
     assert_allclose(scores[[3, 5, 6, 7, 8]], scores[[1, 2, 2, 0, 1]], atol=1e-12)
 
 
