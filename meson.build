@@ -4,7 +4,8 @@ project(
   'cython',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
-  default_options: ['buildtype=release', 'c_std=gnu11'],
+  # Wheels for release turn the limited API on. Free-threaded Python has none.
+  default_options: ['buildtype=release', 'c_std=gnu11', 'python.allow_limited_api=false'],
 )
 
 py = import('python').find_installation(pure: false)
@@ -24,6 +25,7 @@ add_project_arguments(
   '-Xwraparound=False',
   '-Xinitializedcheck=False',
   '-Xcdivision=True',
+  '-Xfreethreading_compatible=True', # The kernels keep no state between calls.
   language: 'cython',
 )
 

@@ -19,12 +19,14 @@ from fkrfe._forest import ForestClassifier, ForestRegressor
 from fkrfe._importance import oob_permutation_importance
 from fkrfe._selector import FKRFE
 from fkrfe._simd import simd_level
+from fkrfe._warnings import FkrfeWarning
 
 __version__ = _version("fkrfe")
 
 __all__ = [
     "FKRFE",
     "Assessment",
+    "FkrfeWarning",
     "ForestClassifier",
     "ForestRegressor",
     "FrequencyDisplay",

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fkrfe._data import Floats
+from fkrfe._data import Floats, Indices
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._estimators.transform import ColumnSelector
 from fkrfe._outcomes.slices import NSlices, check_n_slices
@@ -14,11 +14,14 @@ from fkrfe._screening.error_rates import (
     LEAST_ALPHA,
     false_discovery_pvalues,
     familywise_pvalues,
-    null_scores,
+    permutation_test,
 )
-from fkrfe._screening.screen import paper_size, score_columns, screen
+from fkrfe._screening.screen import Screen, highest, paper_size, score_columns, screen
 from fkrfe._threads import Threads
-from fkrfe._validation import read_training
+from fkrfe._validation import Training, read_training
+from fkrfe._validation.rows import N_COLUMNS, warn_of_dependence
+from fkrfe._validation.slips import warn_of_constants, warn_of_slips
+from fkrfe._warnings import warn
 
 _ERROR_RATES = {"fwe": familywise_pvalues, "fdr": false_discovery_pvalues}
 
@@ -89,8 +92,10 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
     """Keep the columns with the highest fused Kolmogorov statistic.
 
     It keeps a given number of columns, or all that are significant at a given error
-    rate. Equal scores are ordered by the mean distance over pairs of slices, and
-    then by a seeded draw.
+    rate. It goes by the statistic as calibrated for ties and for the sizes of the
+    slices, so that a rare value or class is not lost and does not drown the others.
+    Equals are ordered by the mean distance over pairs of slices, and then by a seeded
+    draw.
 
     Parameters
     ----------
@@ -98,14 +103,15 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         How many columns to keep.
 
         - An int: that many, or all if there are fewer.
-        - "auto": ceil(n / ln n).
+        - "auto": ceil(n / ln n), or all that vary if those are fewer.
         - "fwe": those that are significant at a family-wise error rate of `alpha`,
           which is the chance of keeping any column that is independent of y.
         - "fdr": those that are significant at a false discovery rate of `alpha`,
           which is the expected share of such columns among those kept.
 
         The last two may keep none. They score X against 199 permutations of y, or
-        10 / `alpha` - 1 if that is more, and take that many times as long.
+        10 / `alpha` - 1 if that is more, and take that many times as long. Unequal
+        weights double that.
     alpha : float, default=0.05
         The error rate for "fwe" and "fdr", at least 0.0001 and below 1.
     task : {"auto", "regression", "classification"}, default="auto"
@@ -196,23 +202,27 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         """
         self._check_parameters()
         rng = generator(self.random_state)
-        with Threads(self.n_jobs) as threads:
+        with self._fitting(), Threads(self.n_jobs) as threads:
             data = read_training(X, y, self.task, sample_weight, groups, None, self)
-            problem = data.columns, data.outcome, self.n_slices
-            size = (
-                paper_size(len(data.rows)) if isinstance(self.k, str) else int(self.k)
-            )
+            problem, k = (data.columns, data.outcome, self.n_slices), self.k
+            size = paper_size(len(data.rows)) if isinstance(k, str) else int(k)
             found = screen(*problem, size, rng, threads)
-            kept, pvalues = found.best, None
-            if isinstance(self.k, str) and self.k in _ERROR_RATES:
-                nulls = null_scores(*problem, self.alpha, rng, threads)
-                pvalues = _ERROR_RATES[self.k](found.scores, nulls)
+            kept, pvalues = found.varying if isinstance(k, str) else found.best, None
+            if isinstance(k, str) and k in _ERROR_RATES:
+                rate = _ERROR_RATES[k]
+                pvalues, least = permutation_test(
+                    *problem, found.priorities, rate, self.alpha, rng, threads
+                )
                 kept = np.flatnonzero(pvalues <= self.alpha)
-        self.task_ = data.outcome.task
-        self.scores_ = found.scores
-        self.pvalues_ = pvalues
-        self.support_ = np.zeros(len(found.scores), bool)
-        self.support_[kept] = True
+                kept = kept[np.argsort(-found.priorities[kept], kind="stable")]
+                if not len(kept) and least > self.alpha:
+                    _warn_of_no_power(data, least)
+            _warn_of_doubts(data, found, kept)
+            self.task_ = data.outcome.task
+            self.scores_ = found.scores
+            self.pvalues_ = pvalues
+            self.support_ = np.zeros(len(found.scores), bool)
+            self.support_[kept] = True
         return self
 
     def _check_parameters(self) -> None:
@@ -231,3 +241,24 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
             values = getattr(self, name)
             if values is not None and values.shape != (self.n_features_in_,):
                 raise ValueError(f"{name} does not have one entry for each column.")
+
+
+def _warn_of_no_power(data: Training, least: float) -> None:
+    units = "rows" if data.outcome.groups is None else "groups"
+    warn(
+        f"No column could have passed: with {data.outcome.units.max() + 1} {units} and "
+        f"{data.columns.n_columns:,} columns, even a copy of y would get p = "
+        f"{least:.2g}. Add {units}, test fewer columns, or raise alpha."
+    )
+
+
+def _warn_of_doubts(data: Training, found: Screen, kept: Indices) -> None:
+    """Check the best columns, unless reading them again could take a pass over X."""
+    constants = np.intersect1d(kept, found.best[found.n_varying :])
+    warn_of_constants(data, constants, len(kept))
+    if not data.columns.is_lazy:
+        best = np.union1d(highest(found.priorities, N_COLUMNS, 0), kept[:N_COLUMNS])
+        table = data.columns.take(best := np.setdiff1d(best, constants))
+        warn_of_dependence(data, table)
+        chosen = np.flatnonzero(np.isin(best, kept))
+        warn_of_slips(data, best[chosen], table.take(chosen))

@@ -7,10 +7,11 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 
 from fkrfe._data import Floats
 from fkrfe._estimators.base_forest import BaseForest
+from fkrfe._estimators.scoring import Scored
 from fkrfe._parameters import RandomState
 
 
-class ForestRegressor(RegressorMixin, BaseForest):
+class ForestRegressor(Scored, RegressorMixin, BaseForest):
     """A random forest for regression, with out-of-bag permutation importances.
 
     Each tree is grown on a bootstrap sample, by the splits that most reduce the
@@ -38,7 +39,8 @@ class ForestRegressor(RegressorMixin, BaseForest):
         The mean squared error of those predictions.
     feature_importances_ : ndarray of shape (d,)
         The mean rise in a tree's out-of-bag squared error when a column is
-        permuted. It is not scaled, and can be negative.
+        permuted. It is not scaled, and can be negative: see the guide before you pass
+        the forest to scikit-learn's `RFE` or `SelectFromModel`.
     n_features_in_ : int
         The number of columns seen at `fit`.
     feature_names_in_ : ndarray of shape (d,)
@@ -88,7 +90,7 @@ class ForestRegressor(RegressorMixin, BaseForest):
         return self._predict(X)
 
 
-class ForestClassifier(ClassifierMixin, BaseForest):
+class ForestClassifier(Scored, ClassifierMixin, BaseForest):
     """A random forest for classes, with out-of-bag permutation importances.
 
     Each tree is grown on a bootstrap sample, by the splits that most reduce Gini's
@@ -121,7 +123,8 @@ class ForestClassifier(ClassifierMixin, BaseForest):
         The share of those rows whose most probable class is wrong.
     feature_importances_ : ndarray of shape (d,)
         The mean rise in a tree's out-of-bag misclassification rate when a column is
-        permuted. It is not scaled, and can be negative.
+        permuted. It is not scaled, and can be negative: see the guide before you pass
+        the forest to scikit-learn's `RFE` or `SelectFromModel`.
     n_features_in_ : int
         The number of columns seen at `fit`.
     feature_names_in_ : ndarray of shape (d,)

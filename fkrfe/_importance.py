@@ -29,6 +29,7 @@ from fkrfe._trees.ranks import Ranked, rank_blocks
 from fkrfe._trees.trees import LEAF, Trees
 from fkrfe._validation.response import check_usable, read_numbers
 from fkrfe._validation.vectors import read_vector
+from fkrfe._warnings import listed, warn
 
 _CURE = "Pass the X and y that it was fitted on, with the rows in the same order."
 
@@ -146,7 +147,21 @@ def _read_foreign(forest: Any, X: Any, y: Any, threads: Threads) -> _Fitted:
     ranked = rank_blocks(
         lambda block: single_precision(columns.take(block).values), shape, threads
     )
-    return _Fitted(trees, read_bags(forest, n), ranked, target)
+    bags = read_bags(forest, n)
+    _warn_of_unscored_rows(bags(slice(min(trees.n_trees, 60))))
+    return _Fitted(trees, bags, ranked, target)
+
+
+def _warn_of_unscored_rows(bags: Codes) -> None:
+    """Warn of rows that are in the bags far more often than an even draw allows."""
+    draws, usual = bags.sum(axis=0), bags.sum() / bags.shape[1]
+    rows = np.flatnonzero(draws > max(3 * usual, usual + 6 * usual**0.5 + 6))
+    if len(rows):
+        warn(
+            f"The forest drew its bags by weight, as scikit-learn does from 1.9 on, so "
+            f"row(s) {listed(rows.tolist())} are seldom or never out of bag, and the "
+            "importances overlook them. Use fkrfe's own forests with weights."
+        )
 
 
 def _read_target(forest: Any, y: Any, n_rows: int, rows: Indices) -> Target:

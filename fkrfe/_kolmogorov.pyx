@@ -1,7 +1,7 @@
 """Hand blocks of columns to the filter's kernels in src/filter/, without the GIL.
 
-All of it trusts that `steps` comes from `_steps.cdf_steps`, and that blocks are as
-`_data.Block` describes them.
+All of it trusts that `steps` and `slices` are as `_screening` makes them, and that
+blocks are as `_data.Block` describes them.
 """
 
 from libc.stddef cimport ptrdiff_t
@@ -19,6 +19,13 @@ cdef extern from "filter/filter.h" nogil:
         const int64_t *heights
         const int64_t *scales
         const int32_t *n_slices
+
+    ctypedef struct Slices:
+        int32_t n_rows, n_slicings, n_slices
+        const int32_t *labels
+        const int64_t *masses
+        const int64_t *totals
+        int64_t total
 
     ctypedef enum ValueType:
         FLOAT64, FLOAT32, INT8, UINT8
@@ -41,9 +48,15 @@ cdef extern from "filter/filter.h" nogil:
         int32_t n_levels
 
     ctypedef struct Kernels:
-        int (*score_dense)(const Dense *, const Steps *, double *) noexcept nogil
-        int (*score_sparse)(const Sparse *, const Steps *, double *) noexcept nogil
+        int (*score_dense)(
+            const Dense *, const Steps *, double *, int32_t *
+        ) noexcept nogil
+        int (*score_sparse)(
+            const Sparse *, const Steps *, double *, int32_t *
+        ) noexcept nogil
         int (*mean_distances)(const Dense *, const Steps *, double *) noexcept nogil
+        int (*contrast_dense)(const Dense *, const Slices *, double *) noexcept nogil
+        int (*contrast_sparse)(const Sparse *, const Slices *, double *) noexcept nogil
 
     const Kernels *kernels_at(int level)
     int32_t c_shuffled_variations "shuffled_variations"(
@@ -60,17 +73,32 @@ _TYPES = {
 }
 
 
+cdef int check_rows(Py_ssize_t of_x, Py_ssize_t of_y) except -1:
+    if of_x != of_y:
+        raise ValueError(f"A block of X has {of_x} rows, but y has {of_y}.")
+    return 0
+
+
 cdef Steps view_steps(steps, Py_ssize_t n_rows) except *:
     cdef const int32_t[::1] cells = steps.cells
     cdef const int32_t[:, ::1] labels = steps.labels
     cdef const int64_t[:, ::1] heights = steps.heights
     cdef const int64_t[::1] scales = steps.scales
     cdef const int32_t[::1] n_slices = steps.n_slices
-    if cells.shape[0] != n_rows:
-        raise ValueError(f"A block of X has {n_rows} rows, but y has {cells.shape[0]}.")
+    check_rows(n_rows, cells.shape[0])
     return Steps(
         n_rows, labels.shape[1], labels.shape[0],
         &cells[0], &labels[0, 0], &heights[0, 0], &scales[0], &n_slices[0],
+    )
+
+
+cdef Slices view_slices(slices, Py_ssize_t n_rows) except *:
+    cdef const int32_t[:, ::1] labels = slices.labels
+    cdef const int64_t[::1] masses = slices.masses, totals = slices.totals
+    check_rows(n_rows, masses.shape[0])
+    return Slices(
+        n_rows, labels.shape[0], totals.shape[0],
+        &labels[0, 0], &masses[0], &totals[0], slices.masses.sum(),
     )
 
 
@@ -89,36 +117,83 @@ cdef int check_memory(int status) except -1:
     return 0
 
 
+cdef class ByLength:
+    """A view of a CSC array, with its shortest columns first."""
+
+    cdef const double[::1] values
+    cdef const int32_t[::1] rows
+    cdef const int64_t[::1] starts, stops
+    cdef Sparse x
+    cdef object places  # where each column has gone
+
+    def __cinit__(self, matrix):
+        bounds = matrix.indptr.astype(np.int64)
+        order = np.argsort(np.diff(bounds))
+        self.places = np.empty_like(order)
+        self.places[order] = np.arange(len(order))
+        self.values = np.ascontiguousarray(matrix.data)
+        self.rows = np.ascontiguousarray(matrix.indices, np.int32)
+        self.starts, self.stops = bounds[order], bounds[order + 1]
+        self.x = Sparse(
+            &self.values[0], &self.rows[0], &self.starts[0], &self.stops[0], len(order)
+        )
+
+
 def score_dense(values, steps, int level):
-    """Score each column of an array, with CONSTANT for those that do not vary."""
+    """Score each column of an array, with CONSTANT for those that do not vary.
+
+    Also count the rows on the smaller side of each column's most even split.
+    """
     cdef Steps c_steps = view_steps(steps, values.shape[0])
     cdef Dense x = view_dense(values)
-    scores = np.empty(x.n_columns)
+    scores, splits = np.empty(x.n_columns), np.empty(x.n_columns, np.int32)
     cdef double[::1] out = scores
+    cdef int32_t[::1] sides = splits
     cdef int status
     with nogil:
-        status = kernels_at(level).score_dense(&x, &c_steps, &out[0])
+        status = kernels_at(level).score_dense(&x, &c_steps, &out[0], &sides[0])
     check_memory(status)
-    return scores
+    return scores, splits
 
 
 def score_sparse(matrix, steps, int level):
-    """Give a CSC array the scores of its dense form, reading only what is stored."""
+    """Give a CSC array the results of its dense form, reading only what is stored."""
     cdef Steps c_steps = view_steps(steps, matrix.shape[0])
-    bounds = matrix.indptr.astype(np.int64)
-    by_length = np.argsort(np.diff(bounds))
-    cdef const double[::1] values = np.ascontiguousarray(matrix.data)
-    cdef const int32_t[::1] rows = np.ascontiguousarray(matrix.indices, np.int32)
-    cdef const int64_t[::1] starts = bounds[by_length], stops = bounds[by_length + 1]
-    cdef Sparse x = Sparse(&values[0], &rows[0], &starts[0], &stops[0], starts.shape[0])
-    cdef double[::1] out = np.empty(x.n_columns)
+    cdef ByLength view = ByLength(matrix)
+    scores, splits = np.empty(matrix.shape[1]), np.empty(matrix.shape[1], np.int32)
+    cdef double[::1] out = scores
+    cdef int32_t[::1] sides = splits
     cdef int status
     with nogil:
-        status = kernels_at(level).score_sparse(&x, &c_steps, &out[0])
+        status = kernels_at(level).score_sparse(&view.x, &c_steps, &out[0], &sides[0])
     check_memory(status)
-    scores = np.empty(x.n_columns)
-    scores[by_length] = out
-    return scores
+    return scores[view.places], splits[view.places]
+
+
+def contrast_dense(values, slices, int level):
+    """Return the CDFs of each slice and of the rest where they differ most."""
+    cdef Slices c_slices = view_slices(slices, values.shape[0])
+    cdef Dense x = view_dense(values)
+    cdfs = np.empty((x.n_columns, c_slices.n_slices, 2))
+    cdef double[:, :, ::1] out = cdfs
+    cdef int status
+    with nogil:
+        status = kernels_at(level).contrast_dense(&x, &c_slices, &out[0, 0, 0])
+    check_memory(status)
+    return cdfs
+
+
+def contrast_sparse(matrix, slices, int level):
+    """Do the same for a CSC array."""
+    cdef Slices c_slices = view_slices(slices, matrix.shape[0])
+    cdef ByLength view = ByLength(matrix)
+    cdfs = np.empty((matrix.shape[1], c_slices.n_slices, 2))
+    cdef double[:, :, ::1] out = cdfs
+    cdef int status
+    with nogil:
+        status = kernels_at(level).contrast_sparse(&view.x, &c_slices, &out[0, 0, 0])
+    check_memory(status)
+    return cdfs[view.places]
 
 
 def mean_distances(values, steps, int level):

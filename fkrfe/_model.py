@@ -4,22 +4,23 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.metaestimators import available_if
 
 from fkrfe._columns import read_fitted
 from fkrfe._data import Floats, Table
 from fkrfe._estimators.base_forest import BaseForest
+from fkrfe._estimators.scoring import Scored
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._learners.blend import KERNELS, Bias, fit_blend, smooth_scores
 from fkrfe._outcomes import OUTCOMES, Outcome
 from fkrfe._threads import one_blas_thread
 from fkrfe._trees.trees import check_array
+from fkrfe._validation.new_rows import take_new
 
 REACH = 0.25  # how far a prediction may lie outside the range of y, in ranges
 
 
-class BlendedModel(VersionedEstimator):
+class BlendedModel(Scored, VersionedEstimator):
     """Kernel ridge fits and a forest, blended and calibrated: `FKRFE.model_`.
 
     It takes the selected columns, and holds up to 400 training rows of them.
@@ -61,17 +62,12 @@ class BlendedModel(VersionedEstimator):
         """Predict the probability of each of `classes_`, from the selected columns."""
         return self._predict(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Score the predictions: R^2 for regression, or accuracy for classes."""
-        metric = accuracy_score if self._has_classes() else r2_score
-        return float(metric(y, self.predict(X), sample_weight=sample_weight))
-
     def _has_classes(self) -> bool:
         return hasattr(self._forest, "classes_")
 
     def _predict(self, X: Any) -> Floats:
         columns = read_fitted(self, X, self._forest._levels)
-        return self._predict_table(columns.take(np.arange(columns.n_columns)))
+        return self._predict_table(take_new(columns, np.arange(columns.n_columns)))
 
     def _predict_table(self, table: Table) -> Floats:
         forest = self._forest

@@ -1,12 +1,11 @@
 """FKRFE, the selector."""
 
 from contextlib import nullcontext
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -16,6 +15,8 @@ from fkrfe._columns.names import open_fitted
 from fkrfe._data import Floats
 from fkrfe._estimators import configure
 from fkrfe._estimators.base_forest import BaseForest
+from fkrfe._estimators.fingerprint import fingerprint
+from fkrfe._estimators.scoring import Scored
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._estimators.transform import ColumnSelector
 from fkrfe._model import BlendedModel
@@ -25,18 +26,22 @@ from fkrfe._progress import progress
 from fkrfe._reports.substitutes import find_substitutes
 from fkrfe._reports.summary import summarize
 from fkrfe._selection.path import closest_step
-from fkrfe._selection.problem import Problem
+from fkrfe._selection.plan import Plan
 from fkrfe._selection.select import Selection, select
 from fkrfe._selection.size_rules import BY_LOSS, size_rule
 from fkrfe._threads import Threads, one_blas_thread
-from fkrfe._validation import Training, read_training
+from fkrfe._validation import Training
+from fkrfe._validation.new_rows import take_new
+from fkrfe._validation.rows import warn_of_dependence, warn_of_small_sample
+from fkrfe._validation.slips import warn_of_slips
+from fkrfe._warnings import warn, warn_once
 
 
 def _may_have_classes(selector: "FKRFE") -> bool:
     return getattr(selector, "task_", selector.task) != "regression"
 
 
-class FKRFE(ColumnSelector, VersionedEstimator):
+class FKRFE(Scored, ColumnSelector, VersionedEstimator):
     """Select columns by a fused Kolmogorov screen and recursive elimination.
 
     The screen keeps the columns whose distribution changes most with y, and forests
@@ -54,9 +59,9 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         "1se" their smallest within one standard error of it. At least one column is
         selected, even from noise: see `signal_`, and `assess` for a test.
     task : "auto", "regression" or "classification", default="auto"
-        "auto" decides from y, or from `estimator`. scikit-learn treats the selector
-        as a classifier or regressor (stratified folds, ``roc_auc``) only if the
-        task is explicit.
+        "auto" decides from y, or from `estimator`. Before `fit`, scikit-learn treats
+        the selector as a classifier, and stratifies its folds, only if the task is
+        explicit.
     screen_size : "auto", "paper" or int, default="auto"
         The number of columns that pass the first screen; later ones pass half as
         many. "paper" is ceil(n / ln n), and "auto" up to four times that.
@@ -232,28 +237,25 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         """
         configure.check_parameters(self)
         rng = generator(self.random_state)
-        self.__dict__.pop("support_", None)  # A refit that fails leaves it unfitted.
-        with Threads(self.n_jobs) as threads, progress("FKRFE", self.verbose) as report:
-            data = self._read(X, y, sample_weight, groups, configure.given_task(self))
+        task = configure.given_task(self)
+        with (
+            self._fitting(),
+            Threads(self.n_jobs) as threads,
+            progress("FKRFE", self.verbose) as report,
+        ):
+            data = configure.read_data(self, X, y, sample_weight, groups, task)
             self._seed = int(rng.integers(2**31))
-            learner = configure.make_learner(self, data, self._seed, threads)
-            objective = data.outcome.objective(self.target)
-            plan = configure.make_plan(self, data)
-            problem = Problem(
-                data.columns,
-                data.outcome,
-                objective,
-                learner,
-                plan,
-                self._seed,
-                rng,
-                threads,
-                report,
-            )
-            rule = size_rule(self.n_features_to_select)
+            problem = configure.make_problem(self, data, rng, threads, report)
+            plan, first = problem.plan, problem.first_table
+            warn_of_small_sample(data)
+            warn_of_dependence(data, first)
+            self._markers = problem.markers
+            rule = size_rule(self.n_features_to_select, len(plan.keep), self._markers)
             with one_blas_thread if plan.smooth else nullcontext():
                 selection = select(problem, configure.make_stages(plan), rule)
-            return self._adopt(selection, data, threads)
+            self._first_screen = np.sort(problem.screened)
+            self._fingerprint = fingerprint(data.outcome, problem.screened, first)
+            return self._adopt(selection, data, plan, threads)
 
     def reselect(
         self,
@@ -272,7 +274,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         Parameters
         ----------
         X, y, sample_weight, groups
-            As they were given to `fit`.
+            As they were given to `fit`. Other data gives a warning, and a new fit.
         n_features_to_select : "auto", "min", "1se" or int
             The new size rule.
 
@@ -284,23 +286,26 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         open_fitted(self, X)
         new = deepcopy(self).set_params(n_features_to_select=n_features_to_select)
         configure.check_parameters(new)
-        data = new._read(X, y, sample_weight, groups, self.task_)
-        widest = self.path_["n_features"].max()
-        if (plan := configure.make_plan(new, data)).size > widest:
-            raise ValueError(
-                f"The widest set on the path has {widest} columns. To select "
-                f"{n_features_to_select}, fit again with that n_features_to_select."
+        with warn_once(), Threads(self.n_jobs) as threads:
+            data = configure.read_data(new, X, y, sample_weight, groups, self.task_)
+            plan, widest = (
+                configure.make_plan(new, data),
+                self.path_["n_features"].max(),
             )
-        was_smooth = (self.path_["learner"] != "forest").any()
-        is_same = plan.visit == configure.make_plan(self, data).visit
-        if n_features_to_select not in BY_LOSS and not (
-            is_same and plan.smooth == was_smooth
-        ):
-            return new.fit(X, y, sample_weight, groups)  # It would take another path.
-        rule = size_rule(n_features_to_select)
-        selection = new._selection().by(rule)
-        with Threads(self.n_jobs) as threads:
-            return new._adopt(selection, data, threads)
+            if plan.size > widest:
+                raise ValueError(
+                    f"The widest set on the path has {widest} columns. To select "
+                    f"{n_features_to_select}, fit again with that n_features_to_select."
+                )
+            if not self._was_fitted_on(data):
+                warn(
+                    "X, y, sample_weight or groups are not the same as at fit, so "
+                    "reselect fits anew. Pass it all that fit was given."
+                )
+            elif n_features_to_select in BY_LOSS or self._has_path_of(plan, data):
+                rule = size_rule(n_features_to_select, len(plan.keep), self._markers)
+                return new._adopt(new._selection().by(rule), data, plan, threads)
+            return new.fit(X, y, sample_weight, groups)
 
     @property
     def classes_(self) -> NDArray[Any]:
@@ -340,26 +345,6 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         """
         return self._predict(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Score the predictions: R^2 for regression, or accuracy for classes.
-
-        Parameters
-        ----------
-        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Rows with the same columns as at `fit`.
-        y : array-like of shape (n,)
-            Their true response.
-        sample_weight : array-like of shape (n,), optional
-            Their weights.
-
-        Returns
-        -------
-        score : float
-        """
-        prediction = self.predict(X)
-        metric = r2_score if self.task_ == "regression" else accuracy_score
-        return float(metric(y, prediction, sample_weight=sample_weight))
-
     def summary(self) -> dict[str, NDArray[Any]]:
         """Tabulate the screened columns, the selected ones first.
 
@@ -394,20 +379,32 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         """
         return find_substitutes(self, X)
 
-    def _read(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any, task: str
-    ) -> Training:
-        return read_training(X, y, task, sample_weight, groups, self.class_weight, self)
+    def _was_fitted_on(self, data: Training) -> bool:
+        if not self._fingerprint:  # Format 1 knows only the number of rows.
+            rows = getattr(self.estimator_, "_rows", data.rows)
+            return len(rows) == len(data.rows)
+        table = data.columns.take(self._first_screen)
+        return self._fingerprint == fingerprint(data.outcome, self._first_screen, table)
+
+    def _has_path_of(self, plan: Plan, data: Training) -> bool:
+        was_smooth = (self.path_["learner"] != "forest").any()
+        own = configure.make_plan(self, data)
+        return plan.visit == own.visit and plan.smooth == was_smooth
 
     def _selection(self) -> Selection:
         best, selected = self._auto_step, self.get_support(indices=True)
         error = self._reference_error
         return Selection(self.scores_, self.path_, best, error, self._step, selected)
 
-    def _adopt(self, selection: Selection, data: Training, threads: Threads) -> Self:
+    def _adopt(
+        self, selection: Selection, data: Training, plan: Plan, threads: Threads
+    ) -> Self:
         """Fit the final models, and set the attributes."""
         selected, levels = selection.selected, data.columns.levels
-        models = configure.final_models(self, data, selection, self._seed, threads)
+        table = data.columns.take(selected)
+        found = np.flatnonzero(~np.isin(selected, plan.keep))
+        warn_of_slips(data, selected[found], table.take(found))
+        models = configure.final_models(self, data, selection, table, threads)
         (self.estimator_, self.model_), self.task_ = models, data.outcome.task
         self.signal_ = selection.signal if configure.is_smooth(self) else None
         self._step, self._reference_error = selection.step, selection.reference_error
@@ -415,18 +412,20 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         self.path_, self._auto_step = selection.record, selection.best
         self.screened_ = np.unique(np.concatenate(self.path_["features"]))
         self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
-        self.n_features_ = len(selected)
+        self.n_features_, self._kept = len(selected), plan.keep
         self.support_ = self.ranking_ == 1
         return self
 
     def _predict(self, X: Any) -> Floats:
         selected = self.get_support(indices=True)
-        table = read_fitted(self, X, self._levels).take(selected)
+        table = take_new(read_fitted(self, X, self._levels), selected)
         if isinstance(self.model_, BaseForest | BlendedModel):
             return self.model_._predict_table(table)
+        model = copy(self.model_)
+        vars(model).pop("feature_names_in_", None)  # They are checked already.
         if self.task_ == "regression":
-            return self.model_.predict(table.values)
-        return self.model_.predict_proba(table.values)
+            return model.predict(table.values)
+        return model.predict_proba(table.values)
 
     def _upgrade(self, version: int) -> None:
         if version == 1:
@@ -437,6 +436,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
             path["criterion"] = np.full(n_steps, np.nan)
             self.model_, self.signal_, self._reference_error = self.estimator_, None, 0
             self._step = closest_step(path, np.flatnonzero(self.support_))
+            self._kept = self._first_screen = np.empty(0, np.intp)
+            self._fingerprint, self._markers = "", []
 
     def _check_state(self) -> None:
         n_columns, path = self.n_features_in_, self.path_
@@ -448,7 +449,9 @@ class FKRFE(ColumnSelector, VersionedEstimator):
                 raise ValueError("A model was not fitted on the selected columns.")
             if hasattr(model, "classes_") != (self.task_ == "classification"):
                 raise ValueError("A model does not suit the task.")
-        features = np.concatenate([self.screened_, *path["features"]])
+        features = np.concatenate(
+            [self.screened_, self._first_screen, *self._markers, *path["features"]]
+        )
         if features.min() < 0 or features.max() >= n_columns:
             raise ValueError("The path holds columns that X does not have.")
         if any(len(entries) != len(path["round"]) for entries in path.values()):
@@ -457,11 +460,11 @@ class FKRFE(ColumnSelector, VersionedEstimator):
             raise ValueError("The chosen step is not on the path.")
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        if self.task != "classification":
+        tags, task = super().__sklearn_tags__(), getattr(self, "task_", self.task)
+        if task != "classification":
             tags.regressor_tags = RegressorTags()
-        if self.task != "regression":
+        if task != "regression":
             tags.classifier_tags = ClassifierTags()
         kinds = {"classification": "classifier", "regression": "regressor"}
-        tags.estimator_type = kinds.get(str(self.task))
+        tags.estimator_type = kinds.get(str(task))
         return tags

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cached_property
 from threading import Lock
 from typing import Self, TypeVar
@@ -45,7 +46,7 @@ class Threads:
             return
         running: deque[Future[Result]] = deque()
         for task in tasks:
-            running.append(self._pool.submit(work, task))
+            running.append(self._pool.submit(copy_context().run, work, task))
             if len(running) > 4 * self.count:
                 yield _result(running.popleft())
         while running:

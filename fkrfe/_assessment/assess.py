@@ -1,5 +1,6 @@
 """Repeat a whole selection, to tell how far it can be trusted."""
 
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -8,17 +9,19 @@ from sklearn.base import clone
 
 from fkrfe._assessment.held_out import choose_scorer, held_out_scores
 from fkrfe._assessment.refits import Study, Workers, quiet
-from fkrfe._assessment.result import Assessment
+from fkrfe._assessment.result import Assessment, kept_columns
 from fkrfe._assessment.significance import permutation_test
 from fkrfe._assessment.splits import check_size, make_folds, make_halves
 from fkrfe._assessment.stability import nogueira_index, selection_frequency
 from fkrfe._estimators.configure import given_task
+from fkrfe._estimators.scoring import are_unusual
 from fkrfe._filter import KolmogorovFilter
 from fkrfe._parameters import RandomState, check, check_n_jobs, generator
 from fkrfe._progress import progress
 from fkrfe._selector import FKRFE
 from fkrfe._validation import Training, read_training, resolve_task
-from fkrfe._validation.task import has_fractions
+from fkrfe._validation.response import read_classes
+from fkrfe._validation.vectors import Vector, read_vector
 
 N_PAIRS = 16  # of halves; with the other defaults, that makes at most 170 fits
 
@@ -98,11 +101,14 @@ def assess(
     task = given_task(selector) if isinstance(selector, FKRFE) else selector.task
     with quiet():
         data = read_training(X, y, task=task, groups=groups)
+        labels = read_vector("y", y)
     check_size(data.outcome)
     resolve_task(y, task)  # for its warning, if the task is in doubt
     score_name, scorer = choose_scorer(scoring, data.outcome.task)
     workers = Workers(X, n_jobs)
-    study = make_study(selector, data, for_seed, one_thread=workers.count > 1)
+    study = make_study(
+        selector, data, labels.order, for_seed, one_thread=workers.count > 1
+    )
     folds = make_folds(cv, X, study.y, groups, study.outcome, for_folds)
     halves = make_halves(study.outcome, N_PAIRS, for_halves)
     p = data.columns.n_columns
@@ -121,6 +127,7 @@ def assess(
         halves = make_halves(null.outcome, N_PAIRS, for_halves)
         by_chance = selection_frequency(null, halves, p, for_halves, workers)
 
+    free = ~kept_columns(fitted)  # Those are always selected, so they say nothing.
     return Assessment(
         selector=fitted,
         p_value=test.p_value,
@@ -129,14 +136,18 @@ def assess(
         fold_scores=scores,
         baseline_fold_scores=baselines,
         selection_frequency=frequency,
-        chance_frequency=float(by_chance.max()),
-        stability=nogueira_index(frequency, len(halves)),
-        chance_stability=nogueira_index(by_chance, len(halves)),
+        chance_frequency=float(by_chance[free].max(initial=0)),
+        stability=nogueira_index(frequency[free], len(halves)),
+        chance_stability=nogueira_index(by_chance[free], len(halves)),
     )
 
 
 def make_study(
-    selector: Any, data: Training, rng: np.random.Generator, one_thread: bool
+    selector: Any,
+    data: Training,
+    order: list[Any] | None,
+    rng: np.random.Generator,
+    one_thread: bool,
 ) -> Study:
     """Fix the selector's task, seed and threads, the same for all the fits."""
     given = selector.get_params()
@@ -148,7 +159,11 @@ def make_study(
     if one_thread:
         params |= {name: 1 for name in given if name.endswith("n_jobs")}
 
-    y = data.outcome.labels
-    if data.outcome.task == "classification" and has_fractions(y):
-        y = y.astype(str)  # A plain array cannot say that 0.5 and 1.5 are categories.
-    return Study(clone(selector).set_params(**params), y, data.outcome)
+    y, outcome = data.outcome.labels, data.outcome
+    if outcome.task == "classification" and are_unusual(y):
+        y = y.astype(str)  # for scikit-learn's scorers and splitters
+        order = None if order is None else [*map(str, order)]
+        outcome = replace(
+            read_classes(Vector("y", y, y != y, True, order)), groups=outcome.groups
+        )
+    return Study(clone(selector).set_params(**params), y, outcome, order)

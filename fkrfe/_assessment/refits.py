@@ -8,12 +8,14 @@ from itertools import islice
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 from numpy.typing import NDArray
 from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
 
 from fkrfe._data import Indices
 from fkrfe._outcomes import Outcome
+from fkrfe._validation.vectors import Vector
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -28,6 +30,7 @@ class Study:
     selector: Any  # unfitted, with its task and its seed fixed
     y: NDArray[Any]  # numbers, or the labels of classes
     outcome: Outcome  # the same y, and the groups, as codes
+    order: list[Any] | None = None  # of the classes, if they have one
 
     def with_params(self, **params: Any) -> Self:
         return replace(self, selector=clone(self.selector).set_params(**params))
@@ -43,9 +46,12 @@ class Study:
         """
         weights = None if rows is None else np.bincount(rows, minlength=len(self.y))
         model = clone(self.selector) if model is None else model
+        y: Any = self.y
+        if self.order is not None:
+            y = Vector("y", y, np.zeros(len(y), bool), True, self.order)
         try:
             with quiet():
-                return model.fit(X, self.y, weights, self.outcome.groups)
+                return model.fit(X, y, weights, self.outcome.groups)
         except ValueError as error:
             error.add_note("This came from a fit that assess made on resampled data.")
             raise
@@ -60,7 +66,7 @@ def quiet() -> Iterator[None]:
 
 
 class Workers:
-    """Runs refits through joblib, on whichever backend is active."""
+    """Runs refits on joblib's active backend, with scikit-learn's configuration."""
 
     def __init__(self, X: Any, n_jobs: int | None) -> None:
         self.count = int(effective_n_jobs(n_jobs))

@@ -7,6 +7,7 @@ from html import escape
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fkrfe._data import Floats, Indices
 from fkrfe._reports.tables import PrintedTable, column_names
@@ -44,8 +45,9 @@ class Assessment:
         The share of 32 halves of the data, in complementary pairs, in which each
         column was selected.
     chance_frequency : float
-        The highest frequency of any column when y is shuffled. The shuffle is the one
-        that did best in the test. This is a yardstick, and controls no error rate.
+        The highest frequency of any column outside `keep` when y is shuffled. The
+        shuffle is the one that did best in the test. This is a yardstick, and controls
+        no error rate.
     stability, chance_stability : float
         Nogueira's index of the halves' selections, for y and for that shuffle: 1 if
         they are all the same, and about 0 if they are unrelated.
@@ -190,9 +192,12 @@ class Assessment:
         return text
 
     def _verdict_on_columns(self) -> str:
-        n_selected, n_stable = self.selector.get_support().sum(), self._stable().sum()
+        kept, n_stable = kept_columns(self.selector), self._stable().sum()
+        n_selected = (self.selector.get_support() & ~kept).sum()
         if n_selected == 0:
-            return "No column was selected."
+            return (
+                f"No column was selected{' beside the kept ones' * bool(kept.any())}."
+            )
         if self.p_value > SIGNIFICANT:
             return "None, without evidence of signal."
         verdict = (
@@ -207,6 +212,7 @@ class Assessment:
     def _stable(self) -> Any:
         frequency = self.selection_frequency
         often = (frequency >= OFTEN) & (frequency > self.chance_frequency)
+        often &= ~kept_columns(self.selector)
         return often & self.selector.get_support() & (not self.p_value > SIGNIFICANT)
 
     def _table(self) -> PrintedTable:
@@ -214,14 +220,19 @@ class Assessment:
         frequency, selected = self.selection_frequency, self.selector.get_support()
         order = by_frequency(self)
         listed = order[(selected | (frequency > self.chance_frequency))[order]]
+        kept = kept_columns(self.selector)[listed]
         return PrintedTable(
             {
                 "column": np.array(column_names(self.selector, listed), dtype=object),
-                "selected": np.where(selected[listed], "yes", "no"),
+                "selected": np.select([kept, selected[listed]], ["kept", "yes"], "no"),
                 "picked in": np.array([f"{share:.0%}" for share in frequency[listed]]),
                 "stable": np.where(self._stable()[listed], "yes", "no"),
             }
         )
+
+
+def kept_columns(selector: Any) -> NDArray[np.bool_]:
+    return np.isin(np.arange(selector.n_features_in_), getattr(selector, "_kept", []))
 
 
 def by_frequency(assessment: Assessment) -> Indices:

@@ -42,7 +42,7 @@ def nogueira_index(frequency: Floats, n_sets: int) -> float:
     This is the index of Nogueira, Sechidis and Brown (2018). It is NaN if every set
     is empty, or holds every column.
     """
-    share = frequency.mean()
+    share = frequency.mean() if len(frequency) else 0
     if share in (0, 1):
         return math.nan
     variance = np.mean(frequency * (1 - frequency)) * n_sets / (n_sets - 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fkrfe._columns.labels import distinct, encode, is_number, plain
+from fkrfe._columns.labels import distinct, encode, is_number, plain, spellings
 from fkrfe._data import Block, Floats, Indices, Table
 from fkrfe._threads import Threads, ranges
 
@@ -26,6 +26,8 @@ class Columns(ABC):
     any values are read.
     """
 
+    is_lazy = False  # whether reading a few columns can cost a pass over all of X
+
     def __init__(
         self, shape: tuple[int, ...], names: Sequence[Any] | None = None
     ) -> None:
@@ -41,15 +43,16 @@ class Columns(ABC):
                     f"X has 0 {unit}(s) (shape={shape}) while a minimum of 1 is "
                     "required."
                 )
-        self._n_input_rows, self.n_columns = shape
+        self.shape, self.n_columns = shape, shape[1]  # with all the input's rows
         self.names = names  # the input's own column labels
         self.levels: Levels = {}  # the labels of each category column, in code order
-        self._ordered: set[int] = set()  # category columns whose codes are ranks
+        # The category columns whose codes are ranks, and whether their dtype says so.
+        self.ordered: dict[int, bool] = {}
         self._rows: Indices | slice = slice(None)
 
     @cached_property
     def n_rows(self) -> int:
-        return self._n_input_rows
+        return self.shape[0]
 
     @property
     def unordered(self) -> list[int]:
@@ -87,7 +90,7 @@ class Columns(ABC):
 
     @abstractmethod
     def select(self, indices: Indices) -> Any:
-        """Return some columns of the input, in its own container and dtypes."""
+        """Return some columns, given in rising order, in the input's container."""
 
     @abstractmethod
     def _numbers(self, indices: Indices) -> NDArray[Any]:
@@ -101,22 +104,31 @@ class Columns(ABC):
         self.levels = {}
 
     def _n_unordered(self, index: int) -> int:
-        return 0 if index in self._ordered else len(self.levels[index])
+        return 0 if index in self.ordered else len(self.levels[index])
 
     def _codes(self, index: int) -> Floats:
         labels, levels = self._labels(index), self.levels[index]
         codes = encode(labels, levels)
         if levels and np.isnan(codes).all() and (unseen := distinct(labels)):
             kinds = {is_number(level) for level in levels}
+            example = spellings(levels[0])[0]
             if not any(is_number(label) in kinds for label in unseen):
                 raise ValueError(
-                    f"{self._title(index)} held categories such as {levels[0]!r} at "
+                    f"{self._title(index)} held categories such as {example!r} at "
                     f"fit, but now holds {unseen[0]!r}. Pass labels of the same type."
                 )
         return codes
 
+    def has_labels(self, index: int) -> bool:
+        """Tell whether this is a category with any value, known or not."""
+        return index in self.levels and bool(distinct(self._labels(index)))
+
+    def name(self, index: int) -> Any:
+        """Return a column's label, or else its position."""
+        return int(index) if self.names is None else plain(self.names[index])
+
     def _title(self, index: int) -> str:
-        return f"Column {index if self.names is None else plain(self.names[index])!r}"
+        return f"Column {self.name(index)!r}"
 
 
 def block_size(n_values: int, n_threads: int) -> int:

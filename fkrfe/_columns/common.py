@@ -1,8 +1,6 @@
 """Small tools that all the readers share."""
 
-import inspect
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
@@ -28,11 +26,3 @@ def as_array(name: str, values: Any) -> NDArray[Any]:
     if array.dtype.kind in "SU" and isinstance(values, list | tuple):
         return np.asarray(values, dtype=object)
     return array
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the line that called this library."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("fkrfe."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)

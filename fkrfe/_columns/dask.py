@@ -3,6 +3,7 @@
 import sys
 from functools import cached_property
 from math import isnan, prod
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from fkrfe._columns.base import Columns, Work
+from fkrfe._columns.common import is_instance
 from fkrfe._columns.dense import DenseColumns
 from fkrfe._columns.numeric import check_numeric
 from fkrfe._columns.sparse import SparseColumns
@@ -22,8 +24,13 @@ _SMALL_CHUNK_BYTES = 2**25
 class DaskColumns(Columns):
     """Only the results of the work, and the columns taken, come to the client."""
 
+    is_lazy = True
+
     def __init__(self, array: Any) -> None:
         check_numeric(array.dtype)
+        if issparse(meta := array._meta) and meta.format not in ("csc", "csr"):
+            # Dask cuts chunks by indexing, which the other formats lack.
+            array = array.map_blocks(methodcaller("tocsr"), meta=meta.tocsr())
         if array.ndim == 2 and isnan(array.shape[1]):
             array = array.copy().compute_chunk_sizes()
         if array.ndim == 2 and 0 in array.chunks[1]:
@@ -53,11 +60,35 @@ class DaskColumns(Columns):
         return np.concatenate(dask.compute(*tasks))
 
     def select(self, indices: Indices) -> Any:
-        return self._array[:, indices]
+        array = self._array
+        if not issparse(array._meta) or not len(indices):
+            return array[:, indices]
+        # Dask would join the pieces as COO matrices, and then fail to index those.
+        starts = np.cumsum([0, *array.chunks[1]])
+        owners = np.searchsorted(starts, indices, side="right") - 1
+        pieces = [
+            array.blocks[:, int(owner)].map_blocks(
+                itemgetter((slice(None), own)),
+                chunks=(array.chunks[0], (len(own),)),
+                meta=array._meta,
+            )
+            for owner in np.unique(owners)
+            for own in [indices[owners == owner] - starts[owner]]
+        ]
+        return sys.modules["dask.array"].concatenate(pieces, 1, True)
 
     def _numbers(self, indices: Indices) -> NDArray[Any]:
-        columns = _in_memory(self.select(indices).compute())
-        return columns._numbers(np.arange(len(indices)))[self._rows]
+        ascending, places = np.unique(indices, return_inverse=True)
+        try:
+            chosen = self.select(ascending).compute()
+        except TypeError as error:
+            if "subscriptable" not in str(error):
+                raise
+            raise TypeError(
+                "Dask cannot index the chunks of X, as happens with a coo_matrix. Pass "
+                "X.map_blocks(scipy.sparse.csr_matrix)."
+            ) from error
+        return _in_memory(chosen)._numbers(places)[self._rows]
 
 
 def _with_whole_columns(array: Any) -> Any:
@@ -83,4 +114,6 @@ def _map_chunk(chunk: Any, work: Work, rows: Indices) -> NDArray[Any]:
 
 
 def _in_memory(chunk: Any) -> Columns:
+    if is_instance(chunk, "sparse", "SparseArray"):  # of the package `sparse`
+        chunk = chunk.todense() if chunk.fill_value else chunk.asformat("coo").tocsc()
     return SparseColumns(chunk) if issparse(chunk) else DenseColumns(chunk)

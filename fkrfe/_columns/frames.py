@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._columns.mixed import Column, MixedColumns
+from fkrfe._columns.orders import category_order
 from fkrfe._data import Indices
 from fkrfe._threads import ranges
 
@@ -123,14 +124,6 @@ def _with_nan(array: Any) -> NDArray[np.float64]:
 
 
 def _series_column(series: nw.Series[Any]) -> Column:
-    values, dtype = series.to_list(), series.dtype
-    if isinstance(dtype, nw.Enum):
-        return Column(values, True, list(dtype.categories))
-    if dtype != nw.Categorical:
-        return Column(values)
-    # In polars only an Enum has a chosen order, whatever its older releases report.
-    is_polars = series.implementation.is_polars()
-    ordered = not is_polars and nw.is_ordered_categorical(series)
-    return Column(
-        values, True, series.cat.get_categories().to_list() if ordered else None
-    )
+    categorical = series.dtype in (nw.Enum, nw.Categorical)
+    order = category_order(series) if categorical else None
+    return Column(series.to_list(), categorical, order)

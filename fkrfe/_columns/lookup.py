@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Real
 
 import numpy as np
 
 from fkrfe._columns.base import Columns
 from fkrfe._data import Indices
 from fkrfe._parameters import is_int
+from fkrfe._warnings import warn
 
 
 def find_columns(parameter: str, entries: object, columns: Columns) -> Indices:
@@ -23,13 +25,31 @@ def find_columns(parameter: str, entries: object, columns: Columns) -> Indices:
 def find_column(parameter: str, entry: object, columns: Columns) -> int:
     if isinstance(entry, str):
         return _find_name(f"{parameter} names {entry!r}", entry, columns)
-    n_columns = columns.n_columns
+    n_columns, labelled = columns.n_columns, _labelled(entry, columns)
     if is_int(entry) and -n_columns <= entry < n_columns:
-        return int(entry) % n_columns
+        position = int(entry) % n_columns
+        if labelled and position not in labelled:
+            warn(
+                f"{parameter} takes {entry} as a position, that of the column labelled "
+                f"{columns.name(position)!r}. For the column labelled {entry}, pass "
+                f"{str(columns.name(labelled[0]))!r}, as text."
+            )
+        return position
     raise ValueError(
         f"{parameter} takes column names, or positions from 0 to {n_columns - 1}; "
         f"got {entry!r}."
+        + "".join(
+            f" Pass a label as text: {str(columns.name(j))!r}." for j in labelled[:1]
+        )
     )
+
+
+def _labelled(number: object, columns: Columns) -> list[int]:
+    """Find the columns whose label is this number, such as a wavelength."""
+    if columns.names is None or not isinstance(number, Real):
+        return []
+    spellings = {number, str(number), str(float(number))}
+    return [index for index, name in enumerate(columns.names) if name in spellings]
 
 
 def _find_name(request: str, name: str, columns: Columns) -> int:
@@ -39,6 +59,7 @@ def _find_name(request: str, name: str, columns: Columns) -> int:
             "column's position."
         )
     matches = [index for index, other in enumerate(columns.names) if other == name]
+    matches = matches or [i for i, x in enumerate(columns.names) if str(x) == name]
     if len(matches) == 1:
         return matches[0]
     if matches:

@@ -12,9 +12,17 @@ from numpy.typing import NDArray
 from fkrfe._columns.base import Columns, Work, cut_columns
 from fkrfe._columns.labels import PLAIN_TYPES, distinct, is_number, plain
 from fkrfe._columns.numeric import for_kernels
-from fkrfe._columns.text import check_text, check_types, warn_of_spellings
+from fkrfe._columns.orders import natural_order
+from fkrfe._columns.text import (
+    check_text,
+    check_types,
+    quantity_among,
+    warn_of_spellings,
+    warn_of_units,
+)
 from fkrfe._data import MAX_LEVELS, Block, Codes, Indices
 from fkrfe._threads import Threads, ranges
+from fkrfe._warnings import listed
 
 _NOT_NUMERIC = 0
 _UNORDERED_BLOCK = 2**14  # values: the filter shuffles these, at 60 times the cost
@@ -116,7 +124,7 @@ class MixedColumns(Columns):
         return Column(values, categorical, order)
 
     def _find_levels(self) -> None:
-        warned = False
+        warned, with_units = False, {}
         for index in np.flatnonzero(self._dtype_codes == _NOT_NUMERIC).tolist():
             labels, categorical, order = self._plain_column(index)
             levels = distinct(labels if order is None else map(plain, order))
@@ -125,12 +133,18 @@ class MixedColumns(Columns):
                     f"{self._title(index)} has {len(levels):,} levels, and the limit "
                     f"is {MAX_LEVELS:,}. Remove the unused ones, or use their codes."
                 )
-            if order is not None:
-                self._ordered.add(index)
-            elif not categorical:
-                if levels and all(map(is_number, levels)):
-                    continue
+            if not categorical and levels and all(map(is_number, levels)):
+                continue
+            natural = natural_order(levels) if order is None else None
+            if not categorical and (natural is None or len(natural) == 2):
                 title = self._title(index)
                 check_text(title, labels, levels)
                 warned = warned or warn_of_spellings(title, levels)
-            self.levels[index] = levels
+                if example := quantity_among(levels):
+                    with_units[self.name(index)] = example
+            if order is not None or natural is not None:
+                self.ordered[index] = order is not None
+            self.levels[index] = natural or levels
+        if with_units:
+            names, (example, *_) = listed([*with_units]), with_units.values()
+            warn_of_units(f"Column(s) {names}", example)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._columns.base import Columns, Levels
-from fkrfe._columns.common import warn
 from fkrfe._columns.reading import open_columns
 from fkrfe._threads import ranges
+from fkrfe._warnings import warn
 
 _PIECE = 2**14
 
@@ -29,14 +29,41 @@ def record_columns(estimator: Any, columns: Columns) -> None:
         setattr(estimator, attribute, _as_text(columns.names))
 
 
+def pass_names(selector: Any, selected: NDArray[np.intp], model: Any) -> None:
+    """Tell a model the names of the columns that it was fitted on."""
+    if hasattr(selector, "feature_names_in_"):
+        model.feature_names_in_ = selector.feature_names_in_[selected]
+
+
+def check_selected_names(selector: Any, selected: NDArray[np.intp], X: Any) -> None:
+    """Check that a frame has the selected columns in their order, if it can be told."""
+    fitted = getattr(selector, "feature_names_in_", None)
+    known = getattr(selector, "_other_names_in", None) if fitted is None else fitted
+    names = getattr(X, "column_names", getattr(X, "columns", None))
+    if known is None or names is None or list(names) == [*range(len(selected))]:
+        return
+    if _same_names(names, expected := known[selected]):
+        return
+    given = set(_as_text(names))
+    if given & set(known):
+        raise ValueError(_describe_difference(given, set(expected)))
+    if fitted is not None:
+        warn(
+            f"X has none of the selected columns' names, such as {expected[0]!r}, so "
+            "its columns are taken by position. Pass what transform returned."
+        )
+
+
 def open_fitted(estimator: Any, X: Any) -> Columns:
     """Wrap X, and check that it has the columns that the estimator was fitted on."""
     columns = open_columns(X)
     _check_names(estimator, columns.names)
     if columns.n_columns != estimator.n_features_in_:
+        is_turned = columns.shape[0] == estimator.n_features_in_
+        hint = " X has that many rows: if it is transposed, pass X.T." * is_turned
         raise ValueError(
             f"X has {columns.n_columns} features, but {type(estimator).__name__} is "
-            f"expecting {estimator.n_features_in_} features as input."
+            f"expecting {estimator.n_features_in_} features as input.{hint}"
         )
     return columns
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._columns.common import warn
+from fkrfe._warnings import warn
 
 _KERNEL_TYPES = tuple(map(np.dtype, ["float64", "float32", "int8", "uint8"]))
 

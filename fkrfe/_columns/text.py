@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from fkrfe._columns.common import warn
-from fkrfe._columns.labels import distinct, is_missing, is_number
+from fkrfe._columns.labels import distinct, is_missing, is_number, unboxed
+from fkrfe._warnings import warn
 
 # Numbers as people write them: 1,5  1 234.5  <0.01  (12)  $3  4%  1e-3  5.2 mg/l
 _NUMBER = re.compile(
@@ -15,6 +15,8 @@ _NUMBER = re.compile(
     r"([.,]?\d[\d\s.,'\N{RIGHT SINGLE QUOTATION MARK}]*([eE][+-]?\d+)?[\s)%$€£*-]*"
     r"|\d+[.,]\d+\s?[a-zA-Zµ°/]+)"
 )
+# 500 mg  12kg  <5 ng/mL  37 °C  3 years
+_QUANTITY = re.compile(r"[\s<>=≤≥~+-]*(\d[\d.,]*)\s*((?:°|[^\W\d])[\w°/^.%*· -]{0,19})")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 # 2024-01-31  31.01.2024  1/31/24  31 Jan 2024  January 31, 2024, and any time of day
 _DATE = re.compile(
@@ -27,7 +29,7 @@ _DATE = re.compile(
 def check_types(title: str, values: list[Any]) -> None:
     """Refuse dates, lists and whatever else is neither a number nor text."""
     for value in values:
-        if not _is_usable(value):
+        if not _is_usable(unboxed(value)):
             raise TypeError(
                 f"{title} holds {value!r:.60} of type {type(value).__name__}, but each "
                 "value of the X argument must be a string, a category or a number. "
@@ -59,6 +61,25 @@ def check_text_response(labels: list[Any]) -> None:
     if too_many and _majority(_looks_numeric, labels, levels):
         raise _mostly_numbers("y", levels)
     warn_of_spellings("y", levels)
+    if example := quantity_among(levels):
+        warn_of_units("y", example)
+
+
+def quantity_among(levels: list[Any]) -> str | None:
+    """Return one level, if most are several numbers with few units, as "500 mg" is."""
+    matches = [*filter(None, (_QUANTITY.fullmatch(_as_text(x)) for x in levels))]
+    numbers, units = ({match[part] for match in matches} for part in (1, 2))
+    if 2 * len(matches) <= len(levels) or len(numbers) < max(2 * len(units), 4):
+        return None
+    return matches[0][0]
+
+
+def warn_of_units(title: str, example: str) -> None:
+    warn(
+        f"{title}: numbers with units, such as {example!r}, count as labels without an "
+        "order. Strip the units and convert to numbers or, if these are labels, use "
+        "the category dtype."
+    )
 
 
 def warn_of_spellings(title: str, levels: list[Any]) -> bool:

@@ -33,6 +33,8 @@ class PathDisplay(Display):
         The ``path_`` of a fitted `FKRFE`.
     chosen : int
         The index of the chosen step.
+    n_chosen : int, optional
+        The number of selected columns, if that step's set was filled up or cut down.
 
     Attributes
     ----------
@@ -49,9 +51,12 @@ class PathDisplay(Display):
     'Out-of-bag loss (optimistic)'
     """
 
-    def __init__(self, path: dict[str, Any], chosen: int) -> None:
+    def __init__(
+        self, path: dict[str, Any], chosen: int, n_chosen: int | None = None
+    ) -> None:
         self.path = path
         self.chosen = chosen
+        self.n_chosen = n_chosen
 
     @classmethod
     def from_estimator(
@@ -59,7 +64,8 @@ class PathDisplay(Display):
     ) -> Self:
         """Draw the path of a fitted `FKRFE`, as `plot` does."""
         check_fitted(estimator, "path_", "an FKRFE")
-        return cls(estimator.path_, estimator._step).plot(ax, measure=measure)
+        display = cls(estimator.path_, estimator._step, estimator.n_features_)
+        return display.plot(ax, measure=measure)
 
     def plot(self, ax: Any = None, *, measure: str = "oob_loss") -> Self:
         """Draw "oob_loss" or "criterion", on `ax` or in a new figure."""
@@ -81,7 +87,7 @@ class PathDisplay(Display):
             if measure == "oob_loss" and learner == "forest":
                 band = (loss - error)[at], (loss + error)[at]
                 ax.fill_between(size[at], *band, color=colour, alpha=0.15, lw=0)
-        n_chosen = size[self.chosen]
+        n_chosen = self.n_chosen or size[self.chosen]
         label = f"Chosen: {n_chosen} column{'s' * int(n_chosen != 1)}"
         ax.plot(n_chosen, loss[self.chosen], "o", color=SELECTED, ms=9, label=label)
         ax.axvline(n_chosen, color=SELECTED, linestyle=":", linewidth=1)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from fkrfe._columns import read_fitted
+from fkrfe._columns.labels import spellings
 from fkrfe._columns.lookup import find_column
 from fkrfe._data import Codes, Floats
 from fkrfe._displays.common import Display, as_text, check_fitted
@@ -104,7 +105,10 @@ class SlicesDisplay(Display):
         slices = outcome.slices(estimator.n_slices)[0]
         labels = outcome.slice_names(slices)
         (name,) = column_names(estimator, [index])
-        levels, ordered = columns.levels.get(index), not table.n_levels[0]
+        levels, ordered = None, True
+        if index in columns.levels:
+            levels = [spellings(level)[0] for level in columns.levels[index]]
+            ordered = columns.ordered.get(index, False)
         display = cls(
             table.values[:, 0], slices, labels, name, levels=levels, ordered=ordered
         )

@@ -17,6 +17,7 @@ from fkrfe._trees import ensemble
 from fkrfe._trees.ranks import Ranked, rank_blocks, rank_table
 from fkrfe._trees.trees import Trees, check_array, join
 from fkrfe._validation import read_training
+from fkrfe._validation.new_rows import warn_of_blanks
 
 
 class BaseForest(VersionedEstimator):
@@ -54,18 +55,18 @@ class BaseForest(VersionedEstimator):
         """
         self._check_parameters()
         class_weight = getattr(self, "class_weight", None)
-        data = read_training(
-            X, y, self._task, sample_weight, groups, class_weight, self
-        )
-        columns = data.columns
-        with Threads(self.n_jobs) as threads:
+        with self._fitting(), Threads(self.n_jobs) as threads:
+            data = read_training(
+                X, y, self._task, sample_weight, groups, class_weight, self
+            )
+            columns = data.columns
             shape = columns.n_rows, columns.n_columns
             ranked = rank_blocks(columns.take, shape, threads)
             self._grow(ranked, data.outcome, threads)
-        self._levels, self._rows = columns.levels, data.rows
-        kept = self.oob_prediction_
-        self.oob_prediction_ = np.full((data.n_input_rows, *kept.shape[1:]), np.nan)
-        self.oob_prediction_[data.rows] = kept
+            self._levels, self._rows = columns.levels, data.rows
+            kept = self.oob_prediction_
+            self.oob_prediction_ = np.full((data.n_input_rows, *kept.shape[1:]), np.nan)
+            self.oob_prediction_[data.rows] = kept
         return self
 
     def _check_parameters(self) -> None:
@@ -124,7 +125,17 @@ class BaseForest(VersionedEstimator):
 
     def _predict(self, X: Any) -> Floats:
         trees, columns = self._checked_trees(), read_fitted(self, X, self._levels)
-        return self._walk(trees, columns.take, (columns.n_rows, columns.n_columns))
+        is_blank = np.zeros(columns.n_columns, bool)
+
+        def take(block: Indices) -> Table:
+            table = columns.take(block)
+            is_blank[block] = np.isnan(table.values).all(axis=0)
+            return table
+
+        prediction = self._walk(trees, take, (columns.n_rows, columns.n_columns))
+        is_used = self.feature_importances_ > 0
+        warn_of_blanks(columns, np.flatnonzero(is_blank & is_used), is_used.sum())
+        return prediction
 
     def _predict_table(self, table: Table) -> Floats:
         """Predict from validated data, coded by the levels that `_fit_table` got."""

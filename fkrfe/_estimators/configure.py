@@ -1,12 +1,18 @@
 """Check FKRFE's parameters, and turn them into a plan, stages and forests."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from math import log
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone, is_classifier
 
 from fkrfe._columns.lookup import find_columns
+from fkrfe._columns.names import pass_names
+from fkrfe._data import Table
 from fkrfe._estimators.base_forest import BaseForest
+from fkrfe._estimators.scoring import are_unusual
 from fkrfe._forest import FORESTS
 from fkrfe._learners.base import Learner
 from fkrfe._learners.blend import Bias
@@ -15,22 +21,25 @@ from fkrfe._learners.forest import (
     Forest,
     adaptive_settings,
     best_n_candidates,
-    fit_foreign,
 )
 from fkrfe._model import BlendedModel
+from fkrfe._outcomes import Outcome
+from fkrfe._outcomes.classes import FEW_ROWS
 from fkrfe._outcomes.slices import check_n_slices
 from fkrfe._parameters import check, is_int
 from fkrfe._selection.additive import additive
+from fkrfe._selection.aspects import amounts, spread, tails
 from fkrfe._selection.dense import kernel
 from fkrfe._selection.plan import Plan, screen_width
+from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import screen_and_eliminate
-from fkrfe._selection.rescreen import rescreen, shortlist, spread
+from fkrfe._selection.rescreen import rescreen, shortlist
 from fkrfe._selection.select import Selection, Stage
 from fkrfe._selection.size_rules import BY_LOSS
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import Settings
 from fkrfe._trees.foreign import check_foreign
-from fkrfe._validation import Training
+from fkrfe._validation import Training, read_training
 
 
 def check_parameters(selector: Any) -> None:
@@ -55,6 +64,11 @@ def check_parameters(selector: Any) -> None:
             )
     elif selector.estimator is not None:
         check_foreign(selector.estimator)
+        if np.size(selector.estimator.monotonic_cst) > 1:
+            raise ValueError(
+                "The estimator's monotonic_cst goes by position, but each step has "
+                "other columns. Leave it out, and constrain a model on the selection."
+            )
 
 
 def given_task(selector: Any) -> str:
@@ -68,6 +82,38 @@ def given_task(selector: Any) -> str:
             f"for {kind}. Pass the other kind of forest, or change task."
         )
     return kind
+
+
+def read_data(
+    selector: Any, X: Any, y: Any, sample_weight: Any, groups: Any, task: str
+) -> Training:
+    published = is_published(selector)
+    least = 1 if published else FEW_ROWS
+    data = read_training(
+        X, y, task, sample_weight, groups, selector.class_weight, selector, least
+    )
+    if published or selector.estimator is not None:
+        return replace(data, outcome=data.outcome.unordered)
+    return data
+
+
+def make_problem(
+    selector: Any,
+    data: Training,
+    rng: np.random.Generator,
+    threads: Threads,
+    report: Callable[[float], None],
+) -> Problem:
+    columns, outcome, seed = data.columns, data.outcome, selector._seed
+    learner = make_learner(selector, data, seed, threads)
+    objective = outcome.objective(selector.target)
+    criterion = getattr(selector.estimator, "criterion", None)
+    if (criterion, selector.target) == ("poisson", "raw"):
+        objective = outcome  # This loss would change if y were shifted.
+    plan = make_plan(selector, data)
+    return Problem(
+        columns, outcome, objective, learner, plan, seed, rng, threads, report
+    )
 
 
 def make_plan(selector: Any, data: Training) -> Plan:
@@ -93,6 +139,10 @@ def make_plan(selector: Any, data: Training) -> Plan:
         keep=keep,
         size=size,
         smooth=is_smooth(selector),
+        published=is_published(selector),
+        boosts=len(keep) > 0
+        and selector.estimator is None
+        and not is_published(selector),
     )
 
 
@@ -100,6 +150,12 @@ def is_smooth(selector: Any) -> bool:
     """Tell whether the additive and kernel learners join the forest."""
     by_loss = selector.n_features_to_select in BY_LOSS
     return selector.learner == "auto" and selector.estimator is None and not by_loss
+
+
+def is_published(selector: Any) -> bool:
+    """Tell whether the screens are spelled out, and the forests judge alone."""
+    screens = selector.screen_size, selector.n_rescreens
+    return not is_smooth(selector) and "auto" not in screens
 
 
 def make_stages(plan: Plan) -> list[Stage]:
@@ -110,6 +166,8 @@ def make_stages(plan: Plan) -> list[Stage]:
         (rescreen, True),
         (shortlist, is_adaptive),
         (kernel, plan.smooth),
+        (amounts, is_adaptive),
+        (tails, is_adaptive),
         (spread, is_adaptive),
     ]
     return [stage for stage, is_used in stages if is_used]
@@ -131,24 +189,35 @@ def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> 
 
 
 def final_models(
-    selector: Any, data: Training, selection: Selection, seed: int, threads: Threads
+    selector: Any, data: Training, selection: Selection, table: Table, threads: Threads
 ) -> tuple[Any, Any]:
     """Fit a forest and the model that predicts, on the selected columns and y."""
     selected, outcome, known = selection.selected, data.outcome, data.columns.levels
-    forest, table = _template(selector, data, seed), data.columns.take(selected)
+    forest = model = _template(selector, data, selector._seed)
     if not isinstance(forest, BaseForest):
-        forest = fit_foreign(forest, table.values, outcome)
-        return forest, forest
-    if _is_adaptive(selector):
-        tuned = best_n_candidates(table, outcome, seed, threads)
-        forest.max_features = tuned or forest.max_features
-    levels = {i: known[j] for i, j in enumerate(selected.tolist()) if j in known}
-    forest._fit_table(table, outcome, levels, threads)
-    if not is_smooth(selector):
-        return forest, forest
-    search = 2 * len(selected) * log(data.columns.n_columns) / outcome.n_free
-    bias = Bias(selection.reference_error, search, selection.record["criterion"].min())
-    return forest, BlendedModel()._fit_table(table, outcome, forest, bias)
+        _fit_foreign(forest, table, outcome)
+    else:
+        if _is_adaptive(selector):
+            tuned = best_n_candidates(table, outcome, selector._seed, threads)
+            forest.max_features = tuned or forest.max_features
+        levels = {i: known[j] for i, j in enumerate(selected.tolist()) if j in known}
+        forest._fit_table(table, outcome, levels, threads)
+    if is_smooth(selector):
+        search = 2 * len(selected) * log(data.columns.n_columns) / outcome.n_free
+        best = selection.record["criterion"].min()
+        bias = Bias(selection.reference_error, search, best)
+        model = BlendedModel()._fit_table(table, outcome, forest, bias)
+    for fitted in forest, model:
+        pass_names(selector, selected, fitted)
+    return forest, model
+
+
+def _fit_foreign(forest: Any, table: Table, outcome: Outcome) -> None:
+    if is_classifier(forest) and are_unusual(labels := outcome.labels):
+        forest.fit(table.values, outcome.values, sample_weight=outcome.weights)
+        forest.classes_ = np.unique(labels)
+    else:
+        forest.fit(table.values, outcome.labels, sample_weight=outcome.weights)
 
 
 def _is_adaptive(selector: Any) -> bool:

@@ -1,11 +1,19 @@
-"""The version of a pickled estimator's state."""
+"""An estimator's state: whole after any fit, and versioned in a pickle."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from fkrfe._warnings import warn_once
+
 FORMAT_VERSION = 2
 _KEY = "_fkrfe_format"
+_OF_INPUT = {
+    "n_features_in_",
+    "feature_names_in_",
+}  # all that a failed fit of 0.1.0 set
 
 
 class VersionedEstimator(BaseEstimator):
@@ -14,6 +22,17 @@ class VersionedEstimator(BaseEstimator):
     The state does not depend on scikit-learn's version, so loading it under
     another one gives no warning.
     """
+
+    @contextmanager
+    def _fitting(self) -> Iterator[None]:
+        """Leave the estimator as it was if a fit fails, or is interrupted."""
+        before = dict(vars(self))
+        try:
+            with warn_once():
+                yield
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), _KEY: FORMAT_VERSION}
@@ -29,7 +48,7 @@ class VersionedEstimator(BaseEstimator):
         self.__dict__.update({key: state[key] for key in state if key != _KEY})
         try:
             self._upgrade(version)
-            if any(key.endswith("_") for key in state):
+            if {key for key in state if key.endswith("_")} - _OF_INPUT:
                 self._check_state()
         except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             raise ValueError(

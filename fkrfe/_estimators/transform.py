@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from fkrfe._columns.common import as_array, is_instance
-from fkrfe._columns.names import open_fitted
+from fkrfe._columns.names import check_selected_names, open_fitted
 
 
 class ColumnSelector(SelectorMixin):
@@ -50,14 +50,14 @@ class ColumnSelector(SelectorMixin):
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, n_selected)
-            What `transform` returned.
+            What `transform` returned. A frame must have those names, in that order.
 
         Returns
         -------
         X_original : array of shape (n, p)
             Sparse or lazy if X is.
         """
-        support = self.get_support()
+        support, given = self.get_support(), X
         if not (issparse(X) or is_instance(X, "dask.array", "Array")):
             X = as_array("X", X)
         if X.ndim != 2 or X.shape[1] != support.sum():
@@ -65,10 +65,14 @@ class ColumnSelector(SelectorMixin):
                 f"X has a different shape than during fitting: {support.sum()} columns "
                 f"were selected, but X has shape {X.shape}."
             )
+        check_selected_names(self, np.flatnonzero(support), given)
         if issparse(X):
-            return super().inverse_transform(X)
+            X, starts = X.tocsc(), np.append(0, np.cumsum(support))
+            parts = X.data.copy(), X.indices.copy(), X.indptr[starts]
+            return type(X)(parts, shape=(X.shape[0], len(support)))
         # scikit-learn's own method would refuse NaN and text, and compute a Dask array.
-        padded = np.concatenate([np.zeros_like(X[:, :1]), X], axis=1)
+        zeros = X[:, :1] if support.any() else X.sum(axis=1, keepdims=True)
+        padded = np.concatenate([np.zeros_like(zeros, X.dtype), X], axis=1)
         return padded[:, np.cumsum(support) * support]
 
     def _get_support_mask(self) -> NDArray[np.bool_]:

@@ -93,7 +93,10 @@ class Penalty:
         self._entries = criterion.entries(dictionary.owners)
         owners = dictionary.owners.tolist()
         self._entry = dict(zip(owners, self._entries.tolist(), strict=True))
-        self._skew = np.sqrt(len(targets)) * _skews(_unit(targets.T)).max()
+        lengths = np.linalg.norm(targets, axis=0)  # A target of little say counts less.
+        self._skew = (
+            np.sqrt(len(targets)) * _skews(targets.T / (lengths.max() or 1)).max()
+        )
         is_curve = np.arange(len(dictionary.all)) >= len(dictionary.owners)
         self._costs = criterion.term + is_curve * scale.CURVE
         self._costs += criterion.skewness(self._skew * _skews(dictionary.all))

@@ -27,7 +27,7 @@ FOREST = 6.0  # once for a forest's set: with any shape to choose, noise fits be
 class Criterion:
     n: float  # the number of independent rows: see `effective_rows`
     p: int
-    n_free: int  # see `Outcome`
+    n_free: float  # see `Outcome.dimension`
     keep: Indices  # columns that were not searched for
     significant: Indices  # those that are tied to y on their own, if they are few
 
@@ -56,23 +56,28 @@ class Criterion:
         """The penalty for one more term: BIC's log n, and more for further outputs."""
         return max(log(self.n), 2) + OUTPUT * (self.n_free - 1)
 
-    def skewness(self, skews: Floats) -> Floats:
+    def skewness(self, skews: Floats, penalty: float | None = None) -> Floats:
         """Return the further penalty of terms whose scores have these skewnesses.
 
         A rare flag meets a rare class by chance far more often than a Gaussian says.
-        Cornish and Fisher's expansion gives the score that is as rare as the usual bar.
+        Cornish and Fisher's expansion gives the score that is as rare as `penalty`, by
+        default that of one column.
         """
-        bar = sqrt(2 * log(self.p) + self.term)
+        bar = sqrt(2 * log(self.p) + self.term if penalty is None else penalty)
         return (bar + skews * (bar**2 - 1) / 6) ** 2 - bar**2
 
-    def forest_penalty(self, columns: Indices) -> float:
+    def forest_penalty(self, columns: Indices, skew: float = 0) -> float:
         """Charge for the search, and for the noise in a forest's misfit.
 
         Being out of bag, that misfit has paid for its terms already. Its noise is
-        shared among the outputs, and grows as the root of their number.
+        shared among the outputs, and grows as the root of their number. `skew` is as
+        for `skewness`: a forest can fit a few rows of a rare class by chance.
         """
         noise = FOREST_NOISE * sqrt(self.n) * len(columns)
-        return sqrt(self.n_free) * (self.search(columns) + noise + FOREST)
+        penalty = self.search(columns) + noise + FOREST
+        return sqrt(self.n_free) * float(
+            penalty + self.skewness(np.array(skew), penalty)
+        )
 
 
 def orders(n_columns: int) -> float:

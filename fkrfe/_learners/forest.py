@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from math import sqrt
 from typing import Any
 
-from sklearn.base import clone
-
-from fkrfe._data import Floats, Indices, Table
+from fkrfe._data import Indices, Table
 from fkrfe._learners.base import Fit
 from fkrfe._outcomes import Outcome
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import OutOfBag, Settings, out_of_bag
-from fkrfe._trees.foreign import foreign_out_of_bag
+from fkrfe._trees.foreign import fit_on_even_bags, foreign_out_of_bag
 from fkrfe._trees.ranks import rank_table
 
 
@@ -46,14 +44,10 @@ class ForeignForest:
     def on(self, table: Table, decisive: bool = False) -> Fit:
         def fit(positions: Indices, outcome: Outcome) -> OutOfBag:
             values = table.values[:, positions]
-            forest = fit_foreign(self.template, values, outcome)
+            forest = fit_on_even_bags(self.template, values, outcome, self.threads)
             return foreign_out_of_bag(forest, values, outcome, self.seed, self.threads)
 
         return fit
-
-
-def fit_foreign(template: Any, values: Floats, outcome: Outcome) -> Any:
-    return clone(template).fit(values, outcome.labels, sample_weight=outcome.weights)
 
 
 def adaptive_settings(n_rows: int, n_columns: int, decisive: bool) -> Settings:

@@ -58,7 +58,7 @@ class Outcome(ABC):
         """Name the slices of one slicing."""
 
     @abstractmethod
-    def objective(self, target: str = "rank") -> Self:
+    def objective(self, target: str = "rank") -> "Outcome":
         """Return what the eliminating learners fit, for `FKRFE(target=...)`."""
 
     @abstractmethod
@@ -97,6 +97,21 @@ class Outcome(ABC):
         """The same outcome, in a unit in which no square overflows."""
         return self
 
+    @property
+    def for_panel(self) -> "Outcome":
+        """What a panel of columns is chosen to predict."""
+        return self.scaled
+
+    @property
+    def amounts(self) -> "Outcome | None":
+        """If y is mostly one value, the ranks of the others, with it in the middle."""
+        return None
+
+    @property
+    def unordered(self) -> "Outcome":
+        """The same outcome, without an order that only its container gave it."""
+        return self
+
     def corrected(self, prediction: Floats, feature: Floats) -> Floats:
         """Add the least-squares fit of a prediction's errors on one centred feature."""
         fit, feature = self._centred(prediction), np.nan_to_num(feature)
@@ -109,11 +124,30 @@ class Outcome(ABC):
         """Slice so that no tiny slice saturates the filter's scores."""
         return self.slices(n_slices)
 
+    def contrast_slices(self, n_slices: NSlices) -> Codes:
+        """Slice for a comparison that allows for the slices' sizes."""
+        return self.slices(n_slices)
+
+    @property
+    def within_strata(self) -> Floats | None:
+        """The weights, less what depends on the stratum alone. None if that is all."""
+        if self.weights is None:
+            return None
+        means = np.bincount(self.strata, self.weights) / np.bincount(self.strata)
+        weights = self.weights / means[self.strata]
+        return None if np.ptp(weights) < 1e-9 else weights
+
     def take(self, rows: Indices) -> Self:
         """Take values and weights from other rows. The groups stay where they are."""
         weights = None if self.weights is None else self.weights[rows]
         weights = None if weights is None else weights / weights.mean()
         return replace(self, values=self.values[rows], weights=weights)
+
+    @cached_property
+    def is_continuous(self) -> bool:
+        """Whether no value holds a third of the rows. Classes never count as that."""
+        most = np.unique(self.values, return_counts=True)[1].max()
+        return self.has_spread and bool(3 * most < len(self.values))
 
     def varies(self, rows: Indices) -> bool:
         return bool(self.values[rows].min() < self.values[rows].max())
@@ -134,7 +168,17 @@ class Outcome(ABC):
 
     @cached_property
     def deviations(self) -> Floats:
-        return self.targets - self.means
+        return (self.targets - self.means) * self.scales
+
+    @property
+    def scales(self) -> Floats:
+        """How much say each target has."""
+        return np.ones(len(self.means))
+
+    @property
+    def dimension(self) -> float:
+        """How many targets of full say `deviations` amount to."""
+        return self.n_free
 
     @property
     def n_free(self) -> int:
@@ -163,6 +207,18 @@ class Outcome(ABC):
         """
         return self._rescale(self._centred(prediction))[1]
 
+    def skew(self, prediction: Floats) -> float:
+        """Return the skewness of a chance correlation of y with such a prediction.
+
+        It is that of the most skewed target, where one of little say counts less.
+        """
+        roots, thirds = np.sqrt(self.row_weights)[:, None], []
+        for centred in self.deviations, self._centred(prediction):
+            scaled = roots * centred / (np.abs(centred).max() or 1)
+            length = np.sqrt((scaled**2).sum(axis=0).max()) or 1
+            thirds.append((scaled * scaled * scaled).sum(axis=0) / length**3)
+        return max(float(np.sqrt(len(roots)) * (thirds[0] * thirds[1]).max()), 0)
+
     def residuals(self, prediction: Floats) -> Floats:
         """Return what the rescaled prediction leaves of the worst fitted target."""
         fit = self._centred(prediction)
@@ -186,7 +242,7 @@ class Outcome(ABC):
         return float((self.row_weights[:, None] * self.deviations**2).sum())
 
     def _centred(self, prediction: Floats) -> Floats:
-        fit = prediction.reshape(self.deviations.shape) - self.means
+        fit = (prediction.reshape(self.deviations.shape) - self.means) * self.scales
         fit[np.isnan(fit)] = 0
         return fit
 

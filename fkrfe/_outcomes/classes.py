@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from scipy.special import log_softmax, softmax
 from fkrfe._data import LEFT_OUT, Codes, Floats, Indices, Target
 from fkrfe._outcomes.base import Outcome
 from fkrfe._outcomes.slices import NSlices
+
+FEW_ROWS = 10  # A class of this size has half the say that its share would give it.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +27,7 @@ class Classes(Outcome):
 
     classes: NDArray[Any]  # the sorted labels
     brier: bool = True  # or else the loss is misclassification
+    standardised: bool = False  # whether small classes have as much say as large ones
 
     @property
     def labels(self) -> NDArray[Any]:
@@ -60,8 +63,34 @@ class Classes(Outcome):
     def slice_names(self, slices: Codes) -> list[str]:
         return list(map(str, self.classes.tolist()))
 
-    def objective(self, target: str = "rank") -> Self:
-        return replace(self, brier=target != "raw")
+    def objective(self, target: str = "rank") -> Outcome:
+        if target == "raw":
+            return replace(self, brier=False)
+        return replace(self, standardised=len(self.classes) > 2)
+
+    @property
+    def for_panel(self) -> Outcome:
+        return self.objective()
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Divide an indicator by the root of its mean, as Pearson's chi-square does."""
+        if not self.standardised:
+            return super().scales
+        counts, shares = np.bincount(self.values), self.means
+        says = counts / (counts + FEW_ROWS)
+        return np.sqrt(
+            says / shares * (1 - (shares**2).sum()) / (says * (1 - shares)).sum()
+        )
+
+    @property
+    def dimension(self) -> float:
+        """Divide the total variance by about that of the widest direction."""
+        if not self.standardised:
+            return self.n_free
+        says = self.scales**2 * self.means
+        total = (says * (1 - self.means)).sum()
+        return float(np.clip(total / np.sort(says)[-2], 1, self.n_free))
 
     def row_losses(self, prediction: Floats) -> Floats:
         own = prediction[np.arange(len(self.values)), self.values]
@@ -99,7 +128,7 @@ class Classes(Outcome):
         return softmax(_terms(scores, means) @ slopes + intercepts, axis=1)
 
     def as_prediction(self, deviations: Floats) -> Floats:
-        shares = (self.means + deviations).clip(1e-12, 1)
+        shares = (self.means + deviations / self.scales).clip(1e-12, 1)
         return shares / shares.sum(axis=1, keepdims=True)
 
     def can_score(self, train: Indices, test: Indices) -> bool:

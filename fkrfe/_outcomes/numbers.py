@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fkrfe._data import Codes, Floats, Indices, Target
 from fkrfe._outcomes.base import Outcome
 from fkrfe._outcomes.slices import NSlices, quantile_slices
-from fkrfe._ranks import mid_ranks
+from fkrfe._ranks import centred_ranks, mid_ranks
 
 MOST_SLOPE = 1.5  # Scores that barely move must not be blown up.
 
@@ -43,6 +44,32 @@ class Numbers(Outcome):
 
     def slices(self, n_slices: NSlices) -> Codes:
         return quantile_slices(self.values, self.weights, n_slices)
+
+    def contrast_slices(self, n_slices: NSlices) -> Codes:
+        """Where most of y is one value, such as zero, cut the rest on its own."""
+        if (rest := self._beside_mode) is None:
+            return self.slices(n_slices)
+        weights = None if self.weights is None else self.weights[rest]
+        weights = None if weights is None else weights / weights.mean()
+        amounts = quantile_slices(self.values[rest], weights, n_slices)
+        slices = np.zeros((len(amounts), len(rest)), np.int32)
+        slices[:, rest] = amounts + 1
+        return slices
+
+    @property
+    def amounts(self) -> Self | None:
+        if (rest := self._beside_mode) is None:
+            return None
+        ranks = np.zeros(len(rest))
+        ranks[rest] = centred_ranks(self.targets[rest], self.row_weights[rest])[:, 0]
+        return replace(self, values=ranks / len(rest))
+
+    @cached_property
+    def _beside_mode(self) -> NDArray[np.bool_] | None:
+        """If most of y is one value and the other rows vary, mark those."""
+        rest = self.values != np.sort(self.values)[len(self.values) // 2]
+        is_few = 0 < 2 * rest.sum() < len(rest)
+        return rest if is_few and self.varies(np.flatnonzero(rest)) else None
 
     def slice_names(self, slices: Codes) -> list[str]:
         parts = (self.values[slices == label] for label in np.unique(slices))

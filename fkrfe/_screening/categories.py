@@ -27,7 +27,7 @@ def numeric_noise(steps: Steps, threads: Threads) -> Floats:
     def score(span: slice) -> Floats:
         shape = n_rows, span.stop - span.start
         noise = np.random.default_rng(span.start).random(shape)
-        return _kolmogorov.score_dense(noise, steps, level)
+        return _kolmogorov.score_dense(noise, steps, level)[0]
 
     spans = ranges(count, max(2**18 // n_rows, 8))
     return np.sort(np.concatenate(list(threads.map(score, spans))))[::-1]

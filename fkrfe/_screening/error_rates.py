@@ -1,12 +1,14 @@
-"""Permutation p-values for the filter's scores, adjusted for all the columns.
+"""Permutation p-values for the filter's priorities, adjusted for all the columns.
 
 Each permutation of y is scored against the real columns. So the null distribution
 has their correlations, ties and levels, and nothing needs to be assumed about them.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,43 +17,67 @@ from fkrfe._data import Block, Floats, Indices
 from fkrfe._outcomes import Outcome
 from fkrfe._outcomes.shuffle import permuted_rows
 from fkrfe._outcomes.slices import NSlices
-from fkrfe._screening.scorer import Scorer
+from fkrfe._screening.priorities import Ranker
 from fkrfe._screening.steps import MARGIN
 from fkrfe._threads import Threads, ranges
 
 LEAST_ALPHA = 1e-4  # takes 99,999 permutations
 
+Rate = Callable[[Floats, Iterable[Floats]], Floats]
 
-def null_scores(
+
+class Test(NamedTuple):
+    pvalues: Floats
+    least: float  # the family-wise p-value that a copy of y would get
+
+
+def permutation_test(
     columns: Columns,
     outcome: Outcome,
     n_slices: NSlices,
+    priorities: Floats,
+    rate: Rate,
     alpha: float,
     rng: np.random.Generator,
     threads: Threads,
-) -> Iterator[Floats]:
-    """Score the columns against enough permutations for p-values of alpha / 10."""
+) -> Test:
+    """Compare the priorities with enough permutations for p-values of alpha / 10.
 
-    def prepare(y: Outcome) -> Scorer:
-        return Scorer.prepare(columns, y.screening_slices(n_slices), y.weights, threads)
+    Weights may be tied to y, and must then move with it. Or they may be tied to X, as
+    sampling weights are, and must then stay. A column has to pass both ways.
+    """
+    real = Ranker.prepare(columns, outcome, n_slices, threads)
+    perfect = Block(outcome.objective().values[:, None].astype(float))
+    ceiling, reached = real.priorities(perfect)[0] - MARGIN, [True]
 
-    def draw() -> Scorer:
+    def draw(staying: Floats | None) -> Ranker:
         rows = permuted_rows(outcome, rng)
-        if np.bincount(rows).max() == 1:
+        if staying is None and np.bincount(rows).max() == 1:
             return real.permuted(rows)
-        return prepare(outcome.take(rows))  # groups of unequal sizes traded
+        shuffled = outcome.take(rows)  # Groups of unequal sizes repeat some rows.
+        if staying is not None:
+            shuffled = replace(shuffled, weights=staying)
+        return real.against(shuffled, n_slices, columns.n_columns)
 
-    real = prepare(outcome)
-    # Reading a frame or a file can cost more than scoring it, so one pass serves
-    # several permutations: as many as keep the result small and a block's work brief.
-    batch = max(min(25, 2**22 // columns.n_columns, 2**18 // columns.n_rows), 1)
-    for span in ranges(max(math.ceil(10 / alpha), 200) - 1, batch):
-        scorers = [draw() for _ in range(span.start, span.stop)]
-        yield from columns.map_blocks(partial(_score_all, scorers), threads).T
+    def nulls(staying: Floats | None) -> Iterator[Floats]:
+        # Reading a frame or a file can cost more than scoring it, so one pass serves
+        # several permutations: as many as keep the result small and the work brief.
+        batch = max(min(25, 2**22 // columns.n_columns, 2**18 // columns.n_rows), 1)
+        for span in ranges(max(math.ceil(10 / alpha), 200) - 1, batch):
+            rankers = [draw(staying) for _ in range(span.start, span.stop)]
+            found = columns.map_blocks(partial(_rank_all, rankers), threads).T
+            for ranker, null in zip(rankers, found, strict=True):
+                reached.append(max(null.max(), *ranker.priorities(perfect)) >= ceiling)
+                yield null
+
+    pvalues = rate(priorities, nulls(None))
+    if (weights := outcome.within_strata) is not None:
+        pvalues = np.maximum(pvalues, rate(priorities, nulls(weights)))
+    return Test(pvalues, float(np.mean(reached)))
 
 
-def _score_all(scorers: list[Scorer], block: Block) -> Floats:
-    return np.column_stack([np.maximum(scorer(block), 0) for scorer in scorers])
+def _rank_all(rankers: list[Ranker], block: Block) -> Floats:
+    return np.column_stack([ranker.priorities(block) for ranker in rankers])
 
 
 def familywise_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:

@@ -30,14 +30,36 @@ class Scorer:
         noise = numeric_noise(steps, threads) if columns.levels else np.empty(0)
         return cls(steps, noise)
 
+    def against(self, slices: Codes, weights: Floats | None) -> Self:
+        """Return the scorer for shuffled slices, with the same scale for categories."""
+        return replace(self, steps=cdf_steps(slices, weights))
+
     def permuted(self, rows: Indices) -> Self:
-        """Return the scorer for the same slices and weights in another order."""
+        """Do so quickly, for the same slices and weights in another order."""
         return replace(self, steps=self.steps._replace(cells=self.steps.cells[rows]))
 
     def __call__(self, block: Block) -> Floats:
+        return self.with_scales(block)[0]
+
+    def with_scales(self, block: Block) -> tuple[Floats, Floats]:
+        """Also return how widely each column's score scatters by chance, up to 1."""
+        values, n = block.values, len(self.steps.cells)
         if block.unordered:
-            return score_categories(block.values, self.steps, self.noise)
+            scores = score_categories(values, self.steps, self.noise)
+            return scores, np.ones(len(scores))
+        is_sparse = sparse.issparse(values)
+        kernel = _kolmogorov.score_sparse if is_sparse else _kolmogorov.score_dense
         # The level is looked up here, since this may run on another machine.
-        if sparse.issparse(block.values):
-            return _kolmogorov.score_sparse(block.values, self.steps, level_code())
-        return _kolmogorov.score_dense(block.values, self.steps, level_code())
+        scores, splits = kernel(values, self.steps, level_code())
+        return scores, tie_scales(splits, n)
+
+
+def tie_scales(splits: Codes, n_rows: int) -> Floats:
+    """Two CDFs differ by chance as the root of F (1 - F).
+
+    So a column whose ties allow no split near the middle, such as a rare flag, scores
+    low even at its best.
+    """
+    half = n_rows // 2
+    sides = np.where(splits, splits, half).astype(float)
+    return np.sqrt(sides * (n_rows - sides) / (half * (n_rows - half)))

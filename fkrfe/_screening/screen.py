@@ -10,6 +10,8 @@ from fkrfe._columns import Columns
 from fkrfe._data import Codes, Floats, Indices
 from fkrfe._outcomes import Outcome
 from fkrfe._outcomes.slices import NSlices
+from fkrfe._screening.contrasts import NO_SLICE
+from fkrfe._screening.priorities import Ranker
 from fkrfe._screening.scorer import Scorer
 from fkrfe._screening.steps import MARGIN, Steps
 from fkrfe._simd import level_code
@@ -20,9 +22,11 @@ from fkrfe._threads import Threads, ranges
 class Screen:
     """The outcome of one screen."""
 
-    scores: Floats  # (p,)
+    scores: Floats  # (p,): the published statistic
+    priorities: Floats  # (p,): what `best` goes by
     best: Indices  # best first; columns that do not vary come last
     n_varying: int  # how many of `best` vary
+    markers: dict[int, Indices]  # that set a slice apart beyond doubt, the best first
 
     @property
     def varying(self) -> Indices:
@@ -50,20 +54,39 @@ def screen(
     size: int,
     rng: np.random.Generator,
     threads: Threads,
+    calibrated: bool = True,
 ) -> Screen:
-    """Keep the `size` columns that score best.
+    """Keep the `size` columns of highest priority or, unless `calibrated`, score.
 
-    Equal scores go by the mean distance over pairs of slices, and then by a draw.
+    Equal ones go by the mean distance over pairs of slices, and then by a draw.
     """
-    slices = outcome.screening_slices(n_slices)
-    scorer = Scorer.prepare(columns, slices, outcome.weights, threads)
-    scores, steps = columns.map_blocks(scorer, threads), scorer.steps
+    if calibrated:
+        ranker = Ranker.prepare(columns, outcome, n_slices, threads)
+        scorer, results = ranker.scorer, columns.map_blocks(ranker, threads)
+        scores, priorities, *marks = (column.copy() for column in results.T)
+        del results
+    else:
+        slices = outcome.screening_slices(n_slices)
+        scorer = Scorer.prepare(columns, slices, outcome.weights, threads)
+        scores = priorities = columns.map_blocks(scorer, threads)
+        marks = []
     if scores.max() == _kolmogorov.CONSTANT:
         raise ValueError(
             "No column of X varies, so there is nothing to select. Check that X holds "
             "the data, with a row for each sample."
         )
 
+    best = _best(columns, priorities, scorer.steps, size, rng)
+    markers = _markers(priorities, marks[0], rng) if marks else {}
+    best = _with_markers(best, priorities, markers) if markers else best
+    n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
+    scores, priorities = (np.maximum(v, 0, out=v) for v in (scores, priorities))
+    return Screen(scores, priorities, best, n_varying, markers)
+
+
+def _best(
+    columns: Columns, scores: Floats, steps: Steps, size: int, rng: np.random.Generator
+) -> Indices:
     last = max(len(scores) - size, 0)
     finalists = np.flatnonzero(scores >= np.partition(scores, last)[last] - MARGIN)
     places = _places(scores[finalists])
@@ -72,10 +95,29 @@ def screen(
         tied = (np.bincount(places)[places] > 1) & (scores[finalists] > 0)
         means[tied] = _mean_distances(columns, finalists[tied], steps)
     tie_break = rng.permutation(len(finalists))
-    best = finalists[np.lexsort((tie_break, _places(means), places))[:size]]
+    return finalists[np.lexsort((tie_break, _places(means), places))[:size]]
 
-    n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
-    return Screen(np.maximum(scores, 0, out=scores), best, n_varying)
+
+def _markers(
+    priorities: Floats, marks: Floats, rng: np.random.Generator
+) -> dict[int, Indices]:
+    found = rng.permutation(np.flatnonzero(marks != NO_SLICE))
+    found = found[np.lexsort((-priorities[found], marks[found]))]
+    slices, starts = np.unique(marks[found].astype(int), return_index=True)
+    return dict(zip(slices.tolist(), np.split(found, starts)[1:], strict=True))
+
+
+def _with_markers(
+    best: Indices, priorities: Floats, markers: dict[int, Indices]
+) -> Indices:
+    """Share half of the places among the slices that have markers, or give each one.
+
+    Otherwise the many markers of large classes would leave none for a small one.
+    """
+    share = max(len(best) // (2 * len(markers)), 1)
+    first = np.concatenate([own[:share] for own in markers.values()])
+    first = first[np.argsort(-priorities[first], kind="stable")]
+    return np.concatenate([first, best[~np.isin(best, first)]])[: len(best)]
 
 
 def highest(scores: Floats, size: int, seed: int) -> Indices:

@@ -19,7 +19,7 @@ CELLS = 2**19  # rows times columns in one search, whose dictionary then takes 1
 
 def additive(problem: Problem, path: Path) -> Path:
     """Search among as many of the best scored columns as memory allows."""
-    return add_additive(problem, path, path.scores, path.round)
+    return add_additive(problem, path, problem.first_screen.priorities, path.round)
 
 
 def add_additive(problem: Problem, path: Path, scores: Floats, round_: int) -> Path:

@@ -69,7 +69,7 @@ class _Fits:
     def __init__(self, problem: Problem) -> None:
         self._problem, keep = problem, problem.plan.keep
         self.rows = Rows.sample(problem.objective, MOST_ROWS, problem.seed)
-        outcomes = problem.objective, problem.outcome.scaled
+        outcomes = problem.objective, problem.outcome.for_panel
         self.full = self.left = [self.rows.targets(y.deviations) for y in outcomes]
         if len(keep):
             given = (fit.ridge.left_out for fit in self.on(keep, *self.full))
@@ -110,9 +110,8 @@ def _add_panels(
     objective, misfit, rows = problem.objective, problem.criterion.misfit, fits.rows
     keep, widest = problem.plan.keep, problem.plan.widest
     first = path.leader.features if path.leader.criterion < 0 else keep
-    best = highest(
-        path.scores, max(PANEL_CELLS // len(rows.indices), widest), problem.seed
-    )
+    width = max(PANEL_CELLS // len(rows.indices), widest)
+    best = highest(problem.first_screen.priorities, width, problem.seed)
     pool = fits.blocks(join(first, best))
     panel = project(pool, rows, fits.left[1], reference, [keep, first], widest)
     order = join(keep, panel.owners)[:widest]

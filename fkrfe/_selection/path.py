@@ -38,7 +38,6 @@ class Step:
 class Path:
     """The steps so far. The leader is the one with the best criterion."""
 
-    scores: Floats = field(default_factory=lambda: np.empty(0))  # of the first screen
     steps: tuple[Step, ...] = ()
     prediction: Floats = field(default_factory=lambda: np.empty(0))  # the leader's
 

@@ -22,6 +22,8 @@ class Plan:
     keep: Indices  # columns that are in every set
     size: int  # that is asked for, or 0
     smooth: bool  # whether the additive and kernel learners join the forest
+    published: bool  # whether the screen and y are taken as the paper takes them
+    boosts: bool  # whether forests also fit what the kept columns leave
 
     @property
     def visit(self) -> int:

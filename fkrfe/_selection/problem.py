@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fkrfe._columns import Columns
-from fkrfe._data import Indices
+from fkrfe._data import Indices, Table
 from fkrfe._learners.base import Learner
 from fkrfe._learners.criterion import Criterion, effective_rows
 from fkrfe._learners.features import Features
@@ -32,8 +32,8 @@ class Problem:
     report: Callable[[float], None]  # takes the share of the work that is done
 
     def screen(self, outcome: Outcome, size: int) -> Screen:
-        n_slices = self.plan.n_slices
-        return screen(self.columns, outcome, n_slices, size, self.rng, self.threads)
+        what = self.columns, outcome, self.plan.n_slices, size
+        return screen(*what, self.rng, self.threads, not self.plan.published)
 
     @cached_property
     def first_screen(self) -> Screen:
@@ -46,16 +46,29 @@ class Problem:
         return first.best[: max(first.n_varying, self.plan.size)]
 
     @cached_property
+    def first_table(self) -> Table:
+        return self.columns.take(self.screened)
+
+    @property
+    def markers(self) -> list[Indices]:
+        """Markers of each class of under half the mean size, among three or more."""
+        sizes = np.bincount(self.objective.strata)
+        small = np.flatnonzero((2 * sizes < sizes.mean()) & (len(sizes) > 2)).tolist()
+        found = (self.first_screen.markers.get(label) for label in small)
+        return [
+            own[:100] for own in found if own is not None and own[0] in self.screened
+        ]
+
+    @cached_property
     def criterion(self) -> Criterion:
         objective, p = self.objective, self.columns.n_columns
-        n = float(self.columns.n_rows)
-        table = self.columns.take(self.screened)
+        n, table = float(self.columns.n_rows), self.first_table
         if objective.weights is not None or objective.groups is not None:
             n = effective_rows(Features(table).scores, objective)
         significant = self.screened[significant_columns(table, objective, n, p)]
         if len(significant) > len(self.screened) / 2:  # The screen may not hold all.
             significant = significant[:0]
-        return Criterion(n, p, objective.n_free, self.plan.keep, significant)
+        return Criterion(n, p, objective.dimension, self.plan.keep, significant)
 
     def step(self, learner: str, round_: int, fit: Fitted) -> Step:
         """Note a fit of the objective, and report the progress."""

@@ -13,7 +13,6 @@ from fkrfe._selection.problem import Problem
 
 def screen_and_eliminate(problem: Problem, path: Path) -> Path:
     """Eliminate among the d columns with the highest fused Kolmogorov statistic."""
-    path = Path(problem.first_screen.scores)
     for fit in eliminate(
         problem, problem.screened, problem.objective, problem.criterion
     ):
@@ -43,5 +42,5 @@ def eliminate(
         order = np.lexsort((tie_break[active], -forest.importance, is_free[active]))
         active, importance = active[order], forest.importance[order]
         value = criterion.misfit(y.unexplained(forest.prediction))
-        value += criterion.forest_penalty(candidates[active])
+        value += criterion.forest_penalty(candidates[active], y.skew(forest.prediction))
         yield Fitted(candidates[active], importance, forest.prediction, float(value))

@@ -9,7 +9,7 @@ from fkrfe._data import Indices
 from fkrfe._learners.criterion import Criterion
 from fkrfe._outcomes import Numbers, Outcome
 from fkrfe._selection.additive import add_additive, additive_fits, additive_width
-from fkrfe._selection.path import Fitted, Path, Step, join
+from fkrfe._selection.path import Fitted, Path, join
 from fkrfe._selection.plan import SHORTLIST
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import eliminate
@@ -23,16 +23,24 @@ def rescreen(problem: Problem, path: Path) -> Path:
     plan, p = problem.plan, problem.columns.n_columns
     for _ in range(MOST_RESCREENS if plan.n_rescreens is None else plan.n_rescreens):
         before, round_ = path.leader, path.round + 1
-        found = problem.screen(_residuals(problem, path), (plan.screen_size + 1) // 2)
+        found = problem.screen(
+            leader_residuals(problem, path), (plan.screen_size + 1) // 2
+        )
         if plan.smooth and additive_width(problem) < p:
-            path = add_additive(problem, path, found.scores, round_)
+            path = add_additive(problem, path, found.priorities, round_)
         pool = join(found.varying, path.runners_up)
-        if plan.smooth and path.leader.criterion < 0 and problem.outcome.has_spread:
+        if (
+            plan.smooth
+            and path.leader.criterion < 0
+            and problem.objective.is_continuous
+        ):
             path = _add_robust(problem, path, pool, round_)
         pool = join(path.leader.features, pool)[: plan.widest]
         if path.leader.learner == "additive" and path.leader.criterion < 0:
             path = _add_boosted(problem, path, pool, round_)
         else:
+            if plan.boosts:  # Proxies of a kept column would outlast all the others.
+                path = _add_boosted(problem, path, pool, round_)
             path = _add_forests(problem, path, pool, round_)
         if plan.n_rescreens is None and {*path.leader.features} <= {*before.features}:
             break
@@ -53,29 +61,6 @@ def shortlist(problem: Problem, path: Path) -> Path:
     return _add_forests(problem, path, pool, path.round + 1, decisive=True)
 
 
-def spread(problem: Problem, path: Path) -> Path:
-    """Find columns that move the size of the residuals, as squared error cannot."""
-    leader, plan = path.leader, problem.plan
-    if not problem.outcome.has_spread or leader.reference_error:
-        return path
-    known = leader.features if leader.criterion < 0 else plan.keep
-    residuals = _residuals(problem, path)
-    sizes = replace(residuals, values=np.abs(residuals.values)).objective()
-    pool = problem.screen(sizes, plan.screen_size // 4 + 1).varying
-    # A column's trend in the mean makes it no likelier to move the spread.
-    criterion = replace(problem.criterion, keep=known, significant=known[:0])
-    if plan.smooth:
-        learner, fits = "additive", additive_fits(problem, pool, sizes, criterion)
-    else:
-        learner, fits = "forest", _forest_fits(problem, pool, sizes, criterion)
-    if (fit := _best_addition(fits, known)) is None:
-        return path
-    value = min(leader.criterion, 0) + fit.criterion
-    losses, round_ = leader.row_losses, path.round + 1  # The mean is fitted as it was.
-    step = Step(learner, round_, fit.features, fit.importance, losses, value)
-    return path.plus(step, path.prediction)
-
-
 def _add_forests(
     problem: Problem, path: Path, pool: Indices, round_: int, decisive: bool = False
 ) -> Path:
@@ -86,10 +71,10 @@ def _add_forests(
 
 def _add_robust(problem: Problem, path: Path, pool: Indices, round_: int) -> Path:
     """Search the ranks of the residuals, where a few large ones hide no column."""
-    known, ranks = path.leader.features, _residuals(problem, path).objective()
+    known, ranks = path.leader.features, leader_residuals(problem, path).objective()
     criterion = replace(problem.criterion, keep=known)
     pool = join(pool, criterion.significant)
-    fit = _best_addition(additive_fits(problem, pool, ranks, criterion), known)
+    fit = best_addition(additive_fits(problem, pool, ranks, criterion), known)
     if fit is None:
         return path
     fit = _on_top(problem, path, fit, ranks)
@@ -98,17 +83,19 @@ def _add_robust(problem: Problem, path: Path, pool: Indices, round_: int) -> Pat
 
 def _add_boosted(problem: Problem, path: Path, pool: Indices, round_: int) -> Path:
     """Let forests explain what a smooth fit leaves, with its columns held."""
-    base, ranks = path, _residuals(problem, path).objective()
+    base, left = path, leader_residuals(problem, path)
+    # Among rows of equal y, the ranks of the residuals would be those of the fit.
+    left = left.objective() if problem.objective.is_continuous else left
     criterion = replace(problem.criterion, keep=base.leader.features, n_free=1)
-    for fit in _forest_fits(problem, pool, ranks, criterion):
+    for fit in forest_fits(problem, pool, left, criterion):
         if len(fit.features) > len(criterion.keep):
             fit = fit._replace(criterion=fit.criterion + SECOND_LOOK)
-        fit = _on_top(problem, base, fit, ranks)
+        fit = _on_top(problem, base, fit, left)
         path = path.plus(problem.step("forest", round_, fit), fit.prediction)
     return path
 
 
-def _forest_fits(
+def forest_fits(
     problem: Problem, pool: Indices, y: Outcome, criterion: Criterion
 ) -> Iterator[Fitted]:
     """Eliminate, and charge nothing for the columns that have paid already."""
@@ -117,7 +104,7 @@ def _forest_fits(
         yield fit._replace(criterion=fit.criterion - paid)
 
 
-def _best_addition(fits: Iterable[Fitted], known: Indices) -> Fitted | None:
+def best_addition(fits: Iterable[Fitted], known: Indices) -> Fitted | None:
     """Find the best fit with new columns, if it beats every fit without any."""
     options = sorted(fits, key=lambda fit: fit.criterion)
     if not options or len(options[0].features) == len(known):
@@ -136,7 +123,7 @@ def _on_top(problem: Problem, path: Path, fit: Fitted, residuals: Outcome) -> Fi
     )
 
 
-def _residuals(problem: Problem, path: Path) -> Numbers:
+def leader_residuals(problem: Problem, path: Path) -> Numbers:
     objective = problem.objective
     left = objective.residuals(path.prediction)
     return Numbers(left, objective.weights, objective.groups)

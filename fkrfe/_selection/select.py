@@ -59,4 +59,5 @@ def select(problem: Problem, stages: Sequence[Stage], rule: SizeRule) -> Selecti
     if leader.criterion >= 0:  # Nothing beats chance, so take as little as can be.
         leader = min(path.steps, key=lambda step: (len(step.features), step.criterion))
     best, error = path.steps.index(leader), leader.reference_error
-    return Selection(path.scores, record, best, error, best, leader.features).by(rule)
+    scores = problem.first_screen.scores
+    return Selection(scores, record, best, error, best, leader.features).by(rule)

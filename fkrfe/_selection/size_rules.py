@@ -1,5 +1,6 @@
 """Which set on the path wins."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -41,10 +42,13 @@ class FixedSize:
     """The best set that fits, filled up if it is smaller.
 
     The best set of just that size that holds it does so, or else the columns that
-    lasted longest.
+    lasted longest. A small class adds little to any loss, so if the set has none of
+    its `markers`, the best takes a place from the end.
     """
 
     size: int
+    n_kept: int
+    markers: Sequence[Indices]
 
     def __call__(self, record: Record, best: int) -> tuple[int, Indices]:
         # A step on a path of format 1 has no criterion, and goes by its loss.
@@ -54,10 +58,21 @@ class FixedSize:
         full = (i for i in order[sizes == self.size] if {*sets[step]} <= {*sets[i]})
         steps = step, *full, *nearest_steps(record, step)
         columns = join(*(sets[i] for i in steps))[: self.size]
-        return closest_step(record, columns), columns
+        return closest_step(record, columns), self._with_markers(columns)
+
+    def _with_markers(self, columns: Indices) -> Indices:
+        half = (self.size + self.n_kept + 1) // 2  # These stay, whatever is lacking.
+        owed = [
+            np.append(columns[np.isin(columns, own)], own)[:1]
+            for own in self.markers
+            if not np.isin(own, columns[:half]).any()
+        ]
+        return join(columns[:half], *owed, columns)[: self.size]
 
 
-def size_rule(name: int | str) -> SizeRule:
+def size_rule(name: int | str, n_kept: int, markers: Sequence[Indices]) -> SizeRule:
     """Return the rule for `FKRFE(n_features_to_select=name)`."""
     named = {"auto": best_criterion, "min": least_loss, "1se": one_standard_error}
-    return named[name] if isinstance(name, str) else FixedSize(int(name))
+    return (
+        named[name] if isinstance(name, str) else FixedSize(int(name), n_kept, markers)
+    )

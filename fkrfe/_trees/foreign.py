@@ -1,10 +1,13 @@
 """scikit-learn's forests, in the form that our permutation kernel walks."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.utils.class_weight import compute_sample_weight
 
 from fkrfe._data import Codes, Floats, Table, Target
 from fkrfe._outcomes import Outcome
@@ -30,11 +33,45 @@ def check_foreign(estimator: Any) -> None:
             f"Of other libraries' models, only {', '.join(k.__name__ for k in kinds)} "
             f"can be scored out of bag; got {name}."
         )
+    if hasattr(estimator, "sampling_strategy"):
+        raise TypeError(
+            f"A {name} resamples the rows for each tree, and does not tell which are "
+            "out of bag. Use a RandomForestClassifier, and class_weight='balanced'."
+        )
     if not estimator.bootstrap:
         raise ValueError(
             f"This {name} does not bootstrap, so no row is out of bag. Set "
             "bootstrap=True."
         )
+
+
+def fit_on_even_bags(
+    template: Any, values: Floats, outcome: Outcome, threads: Threads
+) -> Any:
+    """Fit a forest whose weights act within the trees, and not on the bootstrap.
+
+    From 1.9 on scikit-learn draws rows by their weights, so that a heavy row is never
+    out of bag. Here stumps draw the bags, and each is then grown again in full.
+    """
+    by_class = getattr(template, "class_weight", None)
+    if outcome.weights is None and by_class is None:
+        return clone(template).fit(values, outcome.values)
+    forest = clone(template).set_params(max_depth=1, oob_score=False)
+    if by_class is not None:
+        forest.set_params(class_weight=None)
+        rule = "balanced" if isinstance(by_class, str) else by_class
+        by_class = compute_sample_weight(rule, outcome.labels)
+    weights = outcome.row_weights * (1 if by_class is None else by_class)
+
+    def grow(task: tuple[Any, Codes]) -> None:
+        tree, draws = task[0], np.bincount(task[1], minlength=len(weights))
+        tree.set_params(max_depth=template.max_depth)
+        tree.fit(values, outcome.values, sample_weight=draws * weights)
+
+    forest.fit(values, outcome.values)
+    tasks = zip(forest.estimators_, forest.estimators_samples_, strict=True)
+    deque(threads.map(grow, tasks), maxlen=0)
+    return forest
 
 
 def foreign_out_of_bag(

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from fkrfe._columns.common import warn
-from fkrfe._columns.labels import is_number
+from fkrfe._columns.labels import encode, is_number
 from fkrfe._columns.numeric import check_numeric
 from fkrfe._columns.text import check_text_response
 from fkrfe._data import MAX_CLASSES
-from fkrfe._outcomes import Classes, Numbers
+from fkrfe._outcomes import Classes, Grades, Numbers
 from fkrfe._validation.task import has_fractions
 from fkrfe._validation.vectors import Vector
+from fkrfe._warnings import listed, warn
+
+_MISSING_CODES = {-1, -9, -99, -999, -9999, -99999, 9, 99, 999, 9999, 99999}
 
 
 def check_usable(y: Vector) -> None:
@@ -66,14 +68,38 @@ def read_classes(y: Vector) -> Classes:
             f"y has {len(classes):,} classes, and the limit is {MAX_CLASSES:,}. "
             "Merge some classes or, if y is a quantity, use regression."
         )
-    return Classes(codes.astype(np.int32), classes=classes)
+    if y.order is None or len(classes) == 2:
+        return Classes(codes.astype(np.int32), classes=classes)
+    ranks = encode(classes.tolist(), y.order)
+    return Grades(codes.astype(np.int32), classes=classes, ranks=ranks)
 
 
 def warn_of_rare_classes(outcome: Classes) -> None:
     classes, rare = outcome.classes, outcome.classes[outcome.is_rare].tolist()
     if rare:
-        shown = ", ".join(map(repr, rare[:5])) + (", ..." if len(rare) > 5 else "")
         warn(
             f"{len(rare)} of the {len(classes)} classes in y have only one or two rows "
-            f"({shown}), too few to learn from. Merge such rare classes, or drop them."
+            f"({listed(rare)}), too few to learn from. Merge such rare classes, or "
+            "drop them."
         )
+
+
+def warn_of_missing_code(y: Vector) -> None:
+    """Warn of an extreme value that files use for "missing", if it stands apart."""
+    if y.values.dtype.kind not in "iuf" or y.categorical:
+        return
+    values, counts = np.unique(y.values.astype(np.float64), return_counts=True)
+    for end, rest in (0, values[1:]), (-1, values[:-1]):
+        code = values[end]
+        if code not in _MISSING_CODES or len(rest) < 2:
+            continue
+        gap, is_short = np.abs(rest - code).min(), abs(code) < 10
+        is_far = gap / (1 + is_short) / 2 > rest[-1] / 2 - rest[0] / 2
+        is_negative = code < 0 and rest[0] >= 0 and gap > 1
+        is_repeated = counts[end] > 2 * counts.mean() and has_fractions(rest)
+        if is_negative or (code != -1 and is_far) or (is_repeated and not is_short):
+            warn(
+                f"y is {code:g} in {counts[end]} row(s), and from {rest[0]:g} to "
+                f"{rest[-1]:g} in the others. If {code:g} stands for missing, drop "
+                "those rows: it is taken as a real value."
+            )

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._columns.common import warn
 from fkrfe._parameters import check
 from fkrfe._validation.vectors import Vector, read_vector
+from fkrfe._warnings import warn
 
 _MOST_NUMBERED_CLASSES = 20
 

@@ -15,6 +15,7 @@ from fkrfe._validation.response import (
     check_usable,
     read_classes,
     read_numbers,
+    warn_of_missing_code,
     warn_of_rare_classes,
 )
 from fkrfe._validation.task import choose_task
@@ -22,6 +23,7 @@ from fkrfe._validation.vectors import read_vector, warn_if_misaligned
 from fkrfe._validation.weights import (
     read_groups,
     read_weights,
+    warn_of_dominant_weights,
     weigh_classes,
     with_mean_one,
 )
@@ -45,8 +47,12 @@ def read_training(
     groups: Any = None,
     class_weight: Any = None,
     estimator: Any = None,
+    least_class: int = 1,
 ) -> Training:
-    """Validate the data once, and record its columns on `estimator` if there is one."""
+    """Validate the data once, and record its columns on `estimator` if there is one.
+
+    `least_class` is for `weigh_classes`.
+    """
     if y is None:
         raise ValueError(
             "This method requires y to be passed, but the target y is None."
@@ -58,13 +64,14 @@ def read_training(
             f"X has {n_rows:,} rows, and the limit is {MAX_ROWS:,}. Fit on a sample of "
             "the rows, and check that X is not transposed."
         )
-    all_labels = read_vector("y", y, n_rows)
+    all_labels = read_vector("y", y, n_rows, columns.n_columns)
     weights = read_weights(sample_weight, n_rows)
     warn_if_misaligned(X=X, y=y, sample_weight=sample_weight, groups=groups)
 
     rows = _weighted_rows(weights)
     labels = all_labels.complete(rows)
     check_usable(labels)
+    warn_of_missing_code(labels)
     task = choose_task(labels, task)
     if class_weight is not None:
         if task == "regression":
@@ -72,7 +79,8 @@ def read_training(
                 "class_weight is for classes, but the task is regression. Leave it "
                 "out, or set task='classification'."
             )
-        weights[rows] = weigh_classes(class_weight, read_classes(labels), weights[rows])
+        classes = read_classes(labels)
+        weights[rows] = weigh_classes(class_weight, classes, weights[rows], least_class)
         rows = _weighted_rows(weights)
         labels = all_labels.complete(rows)
 
@@ -86,6 +94,7 @@ def read_training(
         weights=with_mean_one(weights[rows]),
         groups=read_groups(groups, n_rows, rows),
     )
+    warn_of_dominant_weights(outcome, rows)
     columns.prepare(rows)
     if estimator is not None:
         record_columns(estimator, columns)

@@ -1,16 +1,19 @@
 """Arguments with one value for each row: y, sample_weight and groups."""
 
+import sys
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from sklearn.exceptions import DataConversionWarning
 
-from fkrfe._columns.common import as_array, is_instance, warn
+from fkrfe._columns.common import as_array, is_instance
 from fkrfe._columns.labels import is_missing, is_number
+from fkrfe._columns.orders import category_order
 from fkrfe._data import Indices
+from fkrfe._warnings import DataConversionWarning, warn
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,10 @@ class Vector:
     values: NDArray[Any]
     missing: NDArray[np.bool_]
     categorical: bool  # whether it came with a category dtype
+    order: list[Any] | None = None  # the levels of an ordered category
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype)
 
     def complete(self, rows: Indices | slice = slice(None)) -> Self:
         """Keep only `rows`, of which none may be missing, and unbox any numbers."""
@@ -37,12 +44,24 @@ class Vector:
         return replace(self, values=values, missing=missing)
 
 
-def read_vector(name: str, given: Any, n_rows: int | None = None) -> Vector:
-    """Read a list, array, series or one-column frame."""
+def read_vector(
+    name: str, given: Any, n_rows: int | None = None, n_columns: int | None = None
+) -> Vector:
+    """Read a list, array, series or one-column frame, for an X of this shape."""
+    if isinstance(given, Vector):
+        return given
     if sparse.issparse(given):
         raise ValueError(f"{name} must be dense: pass {name}.toarray().ravel().")
-    given = _only_column(given)
-    values = as_array(name, given)
+    given = _only_column(_in_memory(given))
+    dtype = getattr(given, "dtype", getattr(given, "type", None))
+    categorical = not isinstance(dtype, np.dtype) and str(dtype).startswith(
+        ("category", "dictionary", "Categorical", "Enum")
+    )
+    if categorical and not hasattr(dtype, "categories"):
+        given = _as_arrow(given)
+    # NumPy would get some level in place of a null in an Arrow dictionary.
+    is_coded = categorical and hasattr(given, "to_pylist")
+    values = as_array(name, given.to_pylist() if is_coded else given)
     if values.ndim == 2 and values.shape[1] == 1:
         warn(
             f"A column-vector {name} was passed when a 1d array was expected. "
@@ -56,19 +75,17 @@ def read_vector(name: str, given: Any, n_rows: int | None = None) -> Vector:
             f"got shape {values.shape}."
         )
     if n_rows is not None and len(values) != n_rows:
+        hint = " X has that many columns: if it is transposed, pass X.T."
         raise ValueError(
             f"Found inconsistent numbers of samples: X has {n_rows} rows, but {name} "
-            f"has {len(values)} values."
+            f"has {len(values)} values.{hint * (len(values) == n_columns)}"
         )
-    dtype = getattr(given, "dtype", getattr(given, "type", None))
-    categorical = not isinstance(dtype, np.dtype) and str(dtype).startswith(
-        ("category", "dictionary", "Categorical", "Enum")
-    )
-    return Vector(name, np.asarray(values), _find_missing(values), categorical)
+    order = _order(given) if categorical else None
+    return Vector(name, np.asarray(values), _find_missing(values), categorical, order)
 
 
 def warn_if_misaligned(**arguments: Any) -> None:
-    """Warn of pandas indexes that hold the same labels in different orders."""
+    """Warn of pandas indexes that hold the same labels in another order, or across."""
     indexes = [
         (name, argument.index)
         for name, argument in arguments.items()
@@ -76,12 +93,39 @@ def warn_if_misaligned(**arguments: Any) -> None:
     ]
     for name, index in indexes[1:]:
         first_name, first = indexes[0]
-        if not index.equals(first) and set(index) == set(first):
+        if index.equals(first):
+            continue
+        if first_name == "X" and index.equals(arguments["X"].axes[-1]):
+            warn(
+                f"The index of {name} holds the names of X's columns, not of its rows. "
+                "If X has a column for each sample, transpose it: pass X.T."
+            )
+        elif set(index) == set(first):
             warn(
                 f"The indexes of {first_name} and {name} hold the same labels in "
                 "another order, but rows are matched by position. To match them by "
                 f"label, pass {name}.loc[{first_name}.index]."
             )
+
+
+def _in_memory(given: Any) -> Any:
+    """Compute a Dask collection: converting it would lose its mask or its dtype."""
+    return given.compute() if hasattr(type(given), "__dask_graph__") else given
+
+
+def _as_arrow(given: Any) -> Any:
+    """Unwrap pandas' Arrow-backed series, and wrap Arrow's plain arrays in chunks."""
+    if hasattr(getattr(given, "dtype", None), "pyarrow_dtype"):
+        return getattr(given, "array", given).__arrow_array__()
+    if is_instance(given, "pyarrow", "Array"):
+        return sys.modules["pyarrow"].chunked_array([given])
+    return given
+
+
+def _order(given: Any) -> list[Any] | None:
+    if hasattr(getattr(given, "dtype", None), "ordered"):
+        return given.dtype.categories.tolist() if given.dtype.ordered else None
+    return category_order(nw.from_native(given, series_only=True))
 
 
 def _only_column(given: Any) -> Any:

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from fkrfe._columns.labels import distinct, encode, is_number
 from fkrfe._data import Codes, Floats, Indices
-from fkrfe._outcomes import Classes
+from fkrfe._outcomes import Classes, Outcome
 from fkrfe._validation.vectors import read_vector
+from fkrfe._warnings import listed, warn
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Floats:
@@ -22,11 +23,19 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats:
     return _relative("sample_weight", weights)
 
 
-def weigh_classes(class_weight: Any, outcome: Classes, weights: Floats) -> Floats:
-    """Multiply the rows' weights by those of their classes."""
+def weigh_classes(
+    class_weight: Any, outcome: Classes, weights: Floats, least: int = 1
+) -> Floats:
+    """Multiply the rows' weights by those of their classes.
+
+    "balanced" takes a third class to have `least` rows at least, or as many as the
+    second has. A stray label would otherwise hold a third of all the weight.
+    """
     codes = outcome.values
     if isinstance(class_weight, str) and class_weight == "balanced":
-        return weights / np.bincount(codes, weights)[codes]
+        counts = np.bincount(codes)
+        shortfall = np.maximum(min(least, np.sort(counts)[-2]) / counts, 1)
+        return weights / (np.bincount(codes, weights) * shortfall)[codes]
     if not isinstance(class_weight, Mapping):
         raise ValueError(
             "class_weight must be None, 'balanced' or a dict from labels to weights; "
@@ -47,6 +56,21 @@ def weigh_classes(class_weight: Any, outcome: Classes, weights: Floats) -> Float
 def with_mean_one(weights: Floats) -> Floats | None:
     """Scale the weights, or return None if they are all equal."""
     return None if weights.min() == weights.max() else weights / weights.mean()
+
+
+def warn_of_dominant_weights(outcome: Outcome, rows: Indices) -> None:
+    """Warn where a handful of rows cost three quarters of the effective sample."""
+    if (weights := outcome.within_strata) is None:
+        return
+    squares, heaviest = weights**2, np.argsort(-weights, kind="stable")[:5]
+    n_effective = weights.sum() ** 2 / squares.sum()  # Kish's
+    if 4 * n_effective < len(rows) and 2 * squares[heaviest].sum() > squares.sum():
+        heaviest = heaviest[4 * weights[heaviest] > weights.max()]
+        warn(
+            f"sample_weight is dominated by row(s) {listed(rows[heaviest].tolist())}, "
+            f"so the {len(rows)} rows count as about {n_effective:.0f}. Check those "
+            "weights, or cap them."
+        )
 
 
 def read_groups(groups: Any, n_rows: int, rows: Indices) -> Codes | None:

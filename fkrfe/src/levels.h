@@ -17,7 +17,8 @@ static inline int best_level(void) {
     unsigned a, b, c, d, saved;
 
     if (!__get_cpuid(1, &a, &b, &c, &d) || (c & avx) != avx) return LEVEL_SCALAR;
-    __asm__("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+    /* Volatile, or it may be moved above the check that the instruction exists. */
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
     if (!__get_cpuid_count(7, 0, &a, &b, &c, &d)) return LEVEL_SCALAR;
     if ((b & avx2) != avx2 || (saved & ymm_state) != ymm_state) return LEVEL_SCALAR;
     if ((b & avx512) != avx512 || (saved & zmm_state) != zmm_state) return LEVEL_AVX2;

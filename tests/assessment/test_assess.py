@@ -116,6 +116,7 @@ def test_a_class_of_two_rows_warns_once(selector):
     assert result.score > 0.5
 
 
+@pytest.mark.filterwarnings("ignore:With 40 rows")
 def test_a_response_that_is_constant_in_some_parts():
     X, _ = signal()
     result = brief(quick(), X, 0.5 * (np.arange(40) == 7))

@@ -37,6 +37,7 @@ def test_the_examples_have_signal(run, number):
     assert run(X, y, 0).p_value == 0.05
 
 
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 def test_near_copies_of_a_subject_fool_it_only_without_groups(run):
     subject = np.repeat(np.arange(40), 5)
     results = []

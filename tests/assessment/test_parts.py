@@ -97,6 +97,7 @@ def test_all_the_fits_of_the_test_are_alike_and_on_ranks(monkeypatch):
 @pytest.mark.parametrize(
     ("rule", "measure"), [("auto", "criterion"), ("min", "oob_loss")]
 )
+@pytest.mark.filterwarnings("ignore:.*match y perfectly")
 def test_the_statistic_is_what_the_selector_goes_by(rule, measure):
     X = np.random.default_rng(0).normal(size=(30, 5))
     selector = FKRFE(rule, n_estimators=20, random_state=0)

@@ -5,6 +5,7 @@
 #include "forest/random.h"
 
 enum { P = 19, MOST_ROWS = ONE_SORT_ROWS + 17, N_SLICINGS = 4, N_KINDS = 6 };
+enum { MOST_SLICES = 10 * N_SLICINGS };
 
 static uint64_t stream;
 
@@ -41,9 +42,25 @@ static Steps make_steps(int32_t n, int32_t n_cells, const int32_t n_slices[N_SLI
     return (Steps){n, n_cells, N_SLICINGS, cells, labels, heights, scales, n_slices};
 }
 
-static void print_digest(int status, const double out[P]) {
+/* The same slices, with masses of 1 to 3. */
+static Slices make_slices(const Steps *steps) {
+    static int32_t labels[N_SLICINGS * MOST_ROWS];
+    static int64_t masses[MOST_ROWS], totals[MOST_SLICES];
+    int32_t n = steps->n_rows, g = 0;
+    int64_t total = 0;
+    memset(totals, 0, sizeof totals);
+    for (int32_t i = 0; i < n; i++) total += masses[i] = 1 + i % 3;
+    for (int s = 0; s < N_SLICINGS; g += steps->n_slices[s++])
+        for (int32_t i = 0; i < n; i++) {
+            labels[s * n + i] = g + steps->labels[s * steps->n_cells + steps->cells[i]];
+            totals[labels[s * n + i]] += masses[i];
+        }
+    return (Slices){n, N_SLICINGS, g, labels, masses, totals, total};
+}
+
+static void print_digest(int status, const double *out, int count) {
     uint64_t digest = status;
-    for (int j = 0; j < P; j++) {
+    for (int j = 0; j < count; j++) {
         uint64_t bits;
         memcpy(&bits, out + j, sizeof bits);
         bits ^= digest;
@@ -73,12 +90,18 @@ static void run(const Steps *steps, int kind) {
                      {(char *)bytes, INT8, P, P, 1},
                      {(char *)bytes, UINT8, P, P, 1}};
     Sparse sparse = {stored, rows, bounds, bounds + 1, P};
-    double out[P];
+    Slices slices = make_slices(steps);
+    double out[P * MOST_SLICES * 2];
+    int32_t splits[P], n_cdfs = P * slices.n_slices * 2;
     printf("n %d kind %d", (int)n, kind);
-    for (int k = 0; k < 4; k++)
-        print_digest(kernels->score_dense(forms + k, steps, out), out);
-    print_digest(kernels->score_sparse(&sparse, steps, out), out);
-    print_digest(kernels->mean_distances(forms, steps, out), out);
+    for (int k = 0; k < 5; k++) {
+        print_digest(k < 4 ? kernels->score_dense(forms + k, steps, out, splits)
+                           : kernels->score_sparse(&sparse, steps, out, splits), out, P);
+        for (int j = 0; j < P; j++) printf(" %d", (int)splits[j]);
+    }
+    print_digest(kernels->mean_distances(forms, steps, out), out, P);
+    print_digest(kernels->contrast_dense(forms, &slices, out), out, n_cdfs);
+    print_digest(kernels->contrast_sparse(&sparse, &slices, out), out, n_cdfs);
     printf("\n");
 }
 

@@ -169,12 +169,12 @@ def test_text_that_is_mostly_numbers_is_refused(values, shown):
     with pytest.raises(ValueError, match="'dose' is mostly numbers") as error:
         read_columns(X)
     assert repr(shown) in str(error.value)
-    assert read_columns(X.astype("category")).take([0]).n_levels > 0
+    assert shown in read_columns(X.astype("category")).levels[0]
 
 
 @pytest.mark.parametrize(
     "values",
-    [["0/0", "0/1", "1/1"], ["18-25", "26-40"], ["id1", "id2"], ["1", "2a", "2b"]],
+    [["0/3", "1/3", "2/3"], ["18-25", "26-40"], ["id1", "id2"], ["1", "2a", "2b"]],
 )
 def test_labels_may_hold_digits(values):
     assert read_columns(pd.DataFrame({"a": values})).levels == {0: values}

@@ -167,6 +167,7 @@ def test_pvalues_are_the_same_for_each_form_of_x(data):
         assert_array_equal(pvalues(dask.array.from_array(X, (50, 7))), expected)
 
 
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 def test_groups_stop_near_copies_from_looking_like_evidence():
     rng = np.random.default_rng(4)
     groups = np.arange(40).repeat(rng.integers(4, 7, 40))
@@ -177,6 +178,7 @@ def test_groups_stop_near_copies_from_looking_like_evidence():
     assert selector.fit(X, y, groups=groups).support_.sum() == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*which values are missing")
 def test_genotypes_with_missing_and_constant_columns(data_path):
     frame = pd.read_csv(data_path("hapmap.csv.gz"))
     y = frame.pop("population")

@@ -122,6 +122,7 @@ def test_being_missing_can_be_the_signal():
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.filterwarnings("ignore:.*missing in every row")
 def test_a_missing_value_that_training_never_saw_follows_the_larger_side(sign):
     x = np.arange(100.0)
     forest = fit(sign * x[:, None], x >= 20)
@@ -233,6 +234,7 @@ def test_many_levels_do_not_leak_into_the_oob_error(n_classes):
     assert np.mean(errors) == pytest.approx(1 - 1 / n_classes, abs=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:No value in column|.*missing in every row")
 def test_renaming_levels_changes_nothing_and_a_new_level_is_missing():
     frame, y = categories(3)
     frame = frame[["number", "kind"]]
@@ -352,7 +354,7 @@ def spoil(field, value, kind):
 )
 def test_a_spoilt_state_is_refused_before_it_reaches_a_kernel(attribute, change):
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"a": rng.integers(2, size=40), "b": list("xy") * 20})
+    frame = pd.DataFrame({"a": rng.integers(2, size=40), "b": list("xyzw") * 10})
     forest = fit(frame, np.arange(40) % 3, 3, groups=np.arange(40))
     setattr(forest, attribute, change(getattr(forest, attribute)))
     with pytest.raises(ValueError, match=r"must|not"):

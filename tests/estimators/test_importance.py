@@ -63,6 +63,7 @@ def test_our_forests_importances_come_back_from_the_same_seed(forest, y):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*bags by weight")
 def test_the_true_column_of_a_scikit_learn_forest_comes_first(forest, data, y, weights):
     forest = (
         clone(forest).set_params(n_estimators=6, random_state=0).fit(data, y, weights)

@@ -13,7 +13,7 @@ from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.metrics import make_scorer, r2_score
-from sklearn.model_selection import GroupKFold, cross_validate
+from sklearn.model_selection import GroupKFold, KFold, cross_val_score, cross_validate
 from sklearn.pipeline import make_pipeline
 
 from fkrfe import (
@@ -100,6 +100,7 @@ def test_ordered_categories_act_as_their_ranks(name):
 
 
 @pytest.mark.parametrize("name", ["regressor", "classifier", "FKRFE"])
+@pytest.mark.filterwarnings("ignore:No value in column|.*missing in every row")
 def test_an_unseen_level_counts_as_missing(name):
     X, y = survey()
     fitted = pickle.loads(pickle.dumps(fit(name, X, y)))
@@ -192,6 +193,7 @@ def test_the_columns_of_a_rare_class_are_found(class_weight):
     assert selector.fit(X, y).get_support()[[123, 321]].all()
 
 
+@pytest.mark.filterwarnings("ignore:.*which values are missing")
 def test_hapmap_runs_as_loaded(data_path):
     X = pd.read_csv(data_path("hapmap.csv.gz"))
     y = X.pop("population")
@@ -214,7 +216,10 @@ def test_pbmc_runs_as_loaded(data_path):
     assert selector.task_ == "regression"
     dense = clone(selector).fit(X[::2].toarray(), y[::2])
     assert_array_equal(outcome(selector, X), outcome(dense, X.toarray()))
-    on_all = ForestRegressor(50, random_state=0).fit(X[::2], y[::2])
-    assert selector.score(X[1::2], y[1::2]) > on_all.score(X[1::2], y[1::2]) - 0.1
+    ours, on_all = (
+        cross_val_score(model, X, y, cv=KFold(4, shuffle=True, random_state=0)).mean()
+        for model in (selector, ForestRegressor(50, random_state=0))
+    )
+    assert ours > on_all - 0.1
     assert selector.transform(X).format == "csr"
     assert_array_equal(fused_kolmogorov(X, y), fused_kolmogorov(X.toarray(), y))

@@ -76,6 +76,7 @@ def test_rows_far_outside_the_training_range(value):
     assert np.abs(prediction - (y.max() + y.min()) / 2).max() <= 0.7501 * np.ptp(y)
 
 
+@pytest.mark.filterwarnings("ignore:X does not have valid")
 def test_the_model_takes_the_selected_columns():
     X, noise = gaussian(100, 20)
     frame = pd.DataFrame(X).add_prefix("g").assign(site=["a", "b", "c", "d"] * 25)
@@ -134,7 +135,7 @@ def test_the_forest_takes_over_where_lapack_fails(monkeypatch):
     assert held_out(X, X[:, 7] + 0.1 * noise, 100) > 0.9
 
 
-@pytest.mark.filterwarnings("ignore:.*one or two rows")
+@pytest.mark.filterwarnings("ignore::fkrfe.FkrfeWarning")
 @pytest.mark.parametrize("seed", range(150))
 def test_awkward_data_gives_finite_results(seed):
     with np.errstate(all="ignore"):

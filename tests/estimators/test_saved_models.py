@@ -26,7 +26,12 @@ def test_every_format_loads_and_predicts_the_same(version):
     columns, estimators, expected = pickle.loads(saved)
     assert {type(estimator).__name__ for estimator in estimators.values()} == {*NAMES}
     for name, estimator in estimators.items():
-        assert outputs(estimator, columns) == expected[name], name
+        found = outputs(estimator, columns)
+        if getattr(estimator, "signal_", None):  # BLAS rounds by the processor.
+            numbers = "predict_proba" if "predict_proba" in found else "predict"
+            pair = (np.array(of.pop(numbers), float) for of in (found, expected[name]))
+            np.testing.assert_allclose(*pair, rtol=0, atol=1e-6)
+        assert found == expected[name], name
 
 
 def test_the_state_has_not_changed_without_a_new_format(fitted):

@@ -145,6 +145,7 @@ def test_equal_error_rates_go_to_the_smaller_set():
     assert selector.n_features_ == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*match y perfectly")
 def test_copies_are_chosen_by_lot_not_by_position():
     X, _ = gaussian(40, 1)
     selector = FKRFE(1, n_estimators=10, n_rescreens=0, screen_size=3)

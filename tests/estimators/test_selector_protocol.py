@@ -104,6 +104,7 @@ def test_in_a_pipeline_and_a_grid_search():
     assert model.feature_names_in_.tolist() == frame.columns[SUPPORT].tolist()
 
 
+@pytest.mark.filterwarnings("ignore:.*match y perfectly")
 def test_an_explicit_task_sets_the_tags():
     assert not is_classifier(FKRFE())
     assert not is_regressor(FKRFE())
@@ -170,7 +171,7 @@ def test_what_a_foreign_forest_cannot_do_is_refused():
     with pytest.raises(ValueError, match="neither unordered categories nor groups"):
         selector.fit(X, Y, groups=np.arange(100) // 2)
     with pytest.raises(ValueError, match="neither unordered categories nor groups"):
-        selector.fit(pd.DataFrame({"site": ["a", "b"] * 50}), Y)
+        selector.fit(pd.DataFrame({"site": [*"abcd"] * 25}), Y)
 
 
 def test_no_column_varies():

@@ -100,6 +100,7 @@ def test_the_table_of_a_fit(selector):
         FKRFE().summary()
 
 
+@pytest.mark.filterwarnings("ignore:.*match y perfectly")
 def test_a_long_table_prints_its_head():
     X = np.random.default_rng(0).normal(size=(30, 50))
     selector = FKRFE(screen_size=50, n_estimators=10, random_state=0).fit(X, X[:, 7])

@@ -128,6 +128,7 @@ def test_sparse_and_dask_input_give_the_dense_result():
     assert selector.set_params(n_jobs=2).substitutes(X) == expected
 
 
+@pytest.mark.filterwarnings("ignore::fkrfe.FkrfeWarning")
 def test_categories_are_matched_by_their_exact_copies():
     rng = np.random.default_rng(4)
     codes = rng.integers(4, size=80)

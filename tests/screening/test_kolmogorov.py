@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from column_kinds import KINDS, SPECIAL, every_kind, sprinkle
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -18,37 +19,6 @@ from fkrfe._screening.steps import LEFT_OUT, cdf_steps
 from fkrfe._simd import AVAILABLE, LEVELS
 
 CODES = [LEVELS.index(name) for name in AVAILABLE]
-ODD_NAN = np.array(0xFFF8_0000_0000_07A2, np.uint64).view(np.float64)  # R's NA, negated
-SPECIAL = [np.nan, ODD_NAN, np.inf, -np.inf, 0.0, -0.0, 5e-324, 1.7e308, -1.7e308]
-
-
-def sprinkle(rng, x, values, share):
-    return np.where(rng.random(x.shape) < share, rng.choice(values, x.shape), x)
-
-
-KINDS = {
-    "normal": lambda rng, shape: rng.normal(size=shape),
-    "cauchy": lambda rng, shape: rng.standard_cauchy(shape) ** 5,
-    "rounded": lambda rng, shape: rng.normal(size=shape).round(1),
-    "offset": lambda rng, shape: 1e12 + rng.normal(size=shape),
-    "tiny": lambda rng, shape: 1e-310 * rng.normal(size=shape),
-    "special": lambda rng, shape: sprinkle(rng, rng.normal(size=shape), SPECIAL, 0.5),
-    "only special": lambda rng, shape: rng.choice(SPECIAL, shape),
-    "signed zeros": lambda rng, shape: rng.choice([-0.0, 0.0, 1.0], shape),
-    "one bit apart": lambda rng, shape: 1 + 2.0**-52 * rng.integers(3, size=shape),
-    "close pairs": lambda rng, shape: (
-        rng.integers(-9, 9, shape) * (1 + 2.0**-52 * rng.integers(40, size=shape))
-    ),
-    "mostly zeros": lambda rng, shape: sprinkle(rng, rng.normal(size=shape), [0], 0.9),
-    "genotypes": lambda rng, shape: rng.choice([0, 1, 2, np.nan], shape),
-    "five values": lambda rng, shape: rng.choice([-np.inf, -1, 0, 3, np.inf], shape),
-    "constant": lambda rng, shape: np.full(shape, 0.5),
-    "all missing": lambda rng, shape: rng.choice([np.nan, -np.nan], shape),
-}
-
-
-def every_kind(rng, n):
-    return np.column_stack([kind(rng, n) for kind in KINDS.values()])
 
 
 def quantile_slices(rng, n, n_slices=None):
@@ -70,9 +40,11 @@ def scores_by_all_routes(X, slices, weights=None):
     results += [_kolmogorov.score_sparse(stored, steps, level) for level in CODES]
     for result in results[1:]:
         assert_array_equal(result, results[0])
-    n_values = np.array([len(np.unique(x)) for x in X.T])
-    assert_array_equal(results[0] == _kolmogorov.CONSTANT, n_values == 1)
-    return np.maximum(results[0], 0)
+    scores, splits = results[0]
+    sides = (np.unique(x, return_counts=True)[1].cumsum() for x in X.T)
+    assert_array_equal(splits, [np.minimum(s, len(X) - s).max() for s in sides])
+    assert_array_equal(scores == _kolmogorov.CONSTANT, splits == 0)
+    return np.maximum(scores, 0)
 
 
 def assert_close(scores, expected):
@@ -170,7 +142,7 @@ def test_most_rows_and_most_classes(n, n_classes):
     rng = np.random.default_rng(4)
     slices = rng.permutation(np.arange(n, dtype=np.int32) % n_classes)[np.newaxis]
     X = rng.normal(size=(n, 1)) if n_classes == 2 else rng.integers(50, size=(n, 1)) / 3
-    scores = _kolmogorov.score_dense(X, cdf_steps(slices, None), CODES[-1])
+    scores, _ = _kolmogorov.score_dense(X, cdf_steps(slices, None), CODES[-1])
     assert_close(scores, cdf_scores(X, slices))
 
 

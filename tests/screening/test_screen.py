@@ -19,13 +19,13 @@ from fkrfe._screening.steps import MARGIN, cdf_steps
 from fkrfe._threads import Threads
 
 
-def run(X, y, size, seed=0):
+def run(X, y, size, seed=0, calibrated=True):
     is_classes = y.dtype.kind == "i"
     response = (
         make_outcome(y.astype(np.int32), y.max() + 1) if is_classes else make_outcome(y)
     )
     rng = np.random.default_rng(seed)
-    return screen(read_columns(X), response, None, size, rng, Threads())
+    return screen(read_columns(X), response, None, size, rng, Threads(), calibrated)
 
 
 def test_paper_size():
@@ -47,7 +47,8 @@ def test_order_is_by_exact_score_and_then_by_exact_mean():
     keys = [exact(x) for x in X.T]
     assert len({score for score, _ in keys}) < len(set(keys))
     for size in (1, 7, 60, 100):
-        assert [keys[j] for j in run(X, y, size).best] == sorted(keys)[::-1][:size]
+        best = run(X, y, size, calibrated=False).best
+        assert [keys[j] for j in best] == sorted(keys)[::-1][:size]
 
 
 def test_equal_scores_that_round_differently_are_a_tie():

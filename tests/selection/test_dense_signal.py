@@ -54,6 +54,7 @@ def test_a_strong_kept_column_does_not_hide_a_dense_signal():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 def test_nothing_leaks_within_a_group(seed):
     subjects, y = gaussian(40, 300, seed)
     groups = np.repeat(np.arange(40), 5)

@@ -44,7 +44,7 @@ static int fits_floats(Tile tile) {
     return !lost;
 }
 
-/* Fill counts[n_cells][FEW], and return a mask of the lanes that vary. Nothing is at
+/* Fill counts[n_cells][FEW], and return the most even splits. Nothing is at
  * most NaN here, which is as good as everything: either way the CDFs are level.
  */
 static vint count_rows(const Steps *steps, const vfloat *floats, const vint values[FEW],
@@ -57,11 +57,13 @@ static vint count_rows(const Steps *steps, const vfloat *floats, const vint valu
         vfloat x = floats[i];
         UNROLLED for (int k = 0; k < FEW; k++) cell[k] -= MASK(x <= limits[k]);
     }
-    vint varies = {0};
-    for (int k = 1; k < FEW; k++) /* two NaNs can differ in their bits */
-        varies |= MASK(values[k] != values[0]) &
-                  (MASK(limits[k] == limits[k]) | MASK(limits[0] == limits[0]));
-    return varies;
+    vint split = {0};
+    for (int k = 0; k < FEW; k++) {
+        vint side = {0};
+        for (int32_t cell = 0; cell < steps->n_cells; cell++) side += counts[FEW * cell + k];
+        split = lane_max(split, lane_min(side, steps->n_rows - side));
+    }
+    return split;
 }
 
 /* Set the largest gap between two CDFs of slicing s, for each lane.

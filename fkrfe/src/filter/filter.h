@@ -48,13 +48,30 @@ typedef struct {
     ptrdiff_t n_columns;
 } Sparse;
 
-/* Each kernel writes one number for each column: a sum over the slicings. */
+/* Slices that are each compared with the rest of the rows. They are numbered through
+ * all the slicings. Masses are positive, and add up to `total`, which is below 2^31.
+ */
 typedef struct {
-    /* Of the largest distance between the CDFs of two slices. */
-    int (*score_dense)(const Dense *, const Steps *, double *out);
-    int (*score_sparse)(const Sparse *, const Steps *, double *out);
-    /* Of the mean of that distance over the pairs of slices. */
+    int32_t n_rows, n_slicings, n_slices;
+    const int32_t *labels; /* [n_slicings][n_rows] */
+    const int64_t *masses; /* [n_rows] */
+    const int64_t *totals; /* [n_slices] */
+    int64_t total;
+} Slices;
+
+typedef struct {
+    /* For each column, sum over the slicings the largest distance between the CDFs of
+     * two slices. Also count the rows on the smaller side of its most even split.
+     */
+    int (*score_dense)(const Dense *, const Steps *, double *out, int32_t *splits);
+    int (*score_sparse)(const Sparse *, const Steps *, double *out, int32_t *splits);
+    /* Sum instead the mean of that distance over the pairs of slices. */
     int (*mean_distances)(const Dense *, const Steps *, double *out);
+    /* Fill out[n_columns][n_slices][2] with the CDFs of a slice and of the rest, at the
+     * value where they are farthest apart.
+     */
+    int (*contrast_dense)(const Dense *, const Slices *, double *out);
+    int (*contrast_sparse)(const Sparse *, const Slices *, double *out);
 } Kernels;
 
 extern const Kernels kernels_scalar, kernels_neon, kernels_avx2, kernels_avx512;

@@ -1,0 +1,31 @@
+"""A y of ordered classes, such as grades or stages."""
+
+from dataclasses import dataclass
+
+from fkrfe._data import Codes, Floats
+from fkrfe._outcomes.base import Outcome
+from fkrfe._outcomes.classes import Classes
+from fkrfe._outcomes.numbers import Numbers
+from fkrfe._outcomes.slices import NSlices
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grades(Classes):
+    """They are predicted as classes, but their columns are chosen as for numbers."""
+
+    ranks: Floats  # of each of `classes`
+
+    def contrast_slices(self, n_slices: NSlices) -> Codes:
+        return self._numbers.contrast_slices(n_slices)
+
+    def objective(self, target: str = "rank") -> Outcome:
+        numbers = self._numbers
+        return super().objective(target) if target == "raw" else numbers.objective()
+
+    @property
+    def unordered(self) -> Classes:
+        return Classes(self.values, self.weights, self.groups, classes=self.classes)
+
+    @property
+    def _numbers(self) -> Numbers:
+        return Numbers(self.ranks[self.values], self.weights, self.groups)

@@ -1,0 +1,47 @@
+"""The library's warnings."""
+
+import inspect
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from sklearn import exceptions
+
+_given: ContextVar[dict[str, object]] = ContextVar("given")
+
+
+class FkrfeWarning(UserWarning):
+    """The data can be used, but probably not as you meant it.
+
+    The message names the columns or rows, and the cure.
+    """
+
+
+class DataConversionWarning(FkrfeWarning, exceptions.DataConversionWarning):
+    """scikit-learn's checks know this one by its name."""
+
+
+def warn(message: str, category: type[Warning] = FkrfeWarning) -> None:
+    """Warn at the line that called this library."""
+    if _given.get({}).setdefault(message, token := object()) is not token:
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fkrfe."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def warn_once() -> Iterator[None]:
+    """Give no message twice, however often X is read."""
+    token = _given.set(_given.get({}))
+    try:
+        yield
+    finally:
+        _given.reset(token)
+
+
+def listed(names: Sequence[object]) -> str:
+    """Name the first few."""
+    return ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
