@@ -17,6 +17,7 @@ from accuracy.methods import METHODS
 from accuracy.report import write_report
 from accuracy.results import Results, Run
 from accuracy.studies import FIRST_SEED, STUDIES, plan
+from fkrfe import FkrfeWarning
 
 
 def parse_arguments():
@@ -76,7 +77,7 @@ def main():
     cells = dict(chosen_cells(arguments))
     runs = [Run(*cell, FIRST_SEED + i) for cell in cells for i in range(cells[cell])]
     warnings.simplefilter("ignore", ConvergenceWarning)
-    warnings.filterwarnings("ignore", ".*one or two rows")  # Counts taken as classes.
+    warnings.simplefilter("ignore", FkrfeWarning)  # of rare classes, repeats, ...
     with closing(Results(arguments.results)) as results, threadpool_limits(1):
         if arguments.redo:
             results.forget(cells)

@@ -4,11 +4,14 @@ from contextlib import ExitStack
 from typing import NamedTuple
 from unittest.mock import patch
 
+import numpy as np
+
 
 class Variant(NamedTuple):
     label: str
     patches: dict  # private names in fkrfe, and what stands in for each
     settings: dict | None = None  # parameters of FKRFE
+    case: str | None = None
 
     def applied(self):
         stack = ExitStack()
@@ -50,7 +53,7 @@ SPARSE = {
     ),
     "no-skewness": Variant(
         "No penalty for skewness",
-        {CRITERION + "Criterion.skewness": lambda self, skews: 0 * skews},
+        {CRITERION + "Criterion.skewness": lambda self, skews, *_: 0 * skews},
     ),
     "no-floor": Variant("Floor 0.0001, not 0.02", {CRITERION + "FLOOR": 1e-4}),
     "lax": Variant("2 log C(p, c) for the search", {CRITERION + "FACTORIAL": 2}),
@@ -93,4 +96,72 @@ DENSE_AND_MODEL = {
         {BLEND + "expit": lambda odds: 1},
     ),
 }
-VARIANTS = SPARSE | DENSE_AND_MODEL
+
+# Each of these is run on the one design of `rare.py` that it is for.
+NUMBERS, SCREEN = "_outcomes.numbers.Numbers.", "_screening.screen."
+FOR_RARE = {
+    "no-scale": Variant(
+        "No scale for ties",
+        {"_screening.scorer.tie_scales": lambda splits, n: np.ones(len(splits))},
+        case="flags in 7 of 500 rows",
+    ),
+    "no-tails": Variant(
+        "No search of normal scores",
+        {STAGE + "tails": skip},
+        case="flags in 7 of 500 rows",
+    ),
+    "even-forests": Variant(
+        "No penalty for a forest's skewness",
+        {"_outcomes.base.Outcome.skew": lambda *_: 0},
+        case="5% cases, binary columns",
+    ),
+    "always-ranks": Variant(
+        "Ranks of the residuals for any y",
+        {"_outcomes.base.Outcome.is_continuous": True},
+        case="5% cases, binary columns",
+    ),
+    "no-amounts": Variant(
+        "No search of amounts", {STAGE + "amounts": skip}, case="amounts in 12% of y"
+    ),
+    "plain-slices": Variant(
+        "No slices of the amounts",
+        {NUMBERS + "contrast_slices": lambda y, n_slices: y.slices(n_slices)},
+        case="amounts, by the filter",
+    ),
+    "no-contrasts": Variant(
+        "No contrasts of slices",
+        {"_screening.priorities._are_even": lambda slices: True},
+        case="a third class of 3 rows, by the filter",
+    ),
+    "plain-indicators": Variant(
+        "Indicators of classes not standardised",
+        {"_outcomes.classes.FEW_ROWS": 1e9},
+        case="a third class of 20 rows",
+    ),
+    "no-share": Variant(
+        "No places for markers in the screen",
+        {SCREEN + "_with_markers": lambda best, *_: best},
+        case="a small class's marker among 4 columns",
+    ),
+    "no-marker": Variant(
+        "No place for a marker in a fixed size",
+        {"_selection.problem.Problem.markers": ()},
+        case="a small class's marker among 4 columns",
+    ),
+    "plain-balance": Variant(
+        "No least class in a balance",
+        {STAGE + "FEW_ROWS": 1},
+        case="a stray label, balanced",
+    ),
+    "no-order": Variant(
+        "No use of the order",
+        {"_outcomes.grades.Grades.objective": lambda y, *_: y.unordered.objective()},
+        case="8 ordered classes",
+    ),
+    "unboosted": Variant(
+        "No forests on what kept columns leave",
+        {RESCREEN + "_add_boosted": skip},
+        case="a kept batch, forests alone",
+    ),
+}
+VARIANTS = SPARSE | DENSE_AND_MODEL | FOR_RARE

@@ -1,6 +1,7 @@
 """Every method of the bench, by the name that the command line takes."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -24,23 +25,25 @@ def has(package):
 
 
 def as_selection(selector):
-    predict = rivals.predictor(selector, selector.task_)
+    can_predict = hasattr(selector, "predict")
+    predict = rivals.predictor(selector, selector.task_) if can_predict else None
     signal = getattr(selector, "signal_", None)
     return Selection(selector.get_support(indices=True), predict, signal)
 
 
 def fit_default(X, y, task, seed, **settings):
-    return fkrfe.FKRFE(task=task, random_state=seed, **settings).fit(X, y)
+    kind = fkrfe.KolmogorovFilter if "k" in settings else fkrfe.FKRFE
+    return kind(task=task, random_state=seed, **settings).fit(X, y)
 
 
-def default(*problem):
-    return as_selection(fit_default(*problem))
+def default(*problem, **settings):
+    return as_selection(fit_default(*problem, **settings))
 
 
 def changed(variant):
-    def select(*problem):
+    def select(*problem, **settings):
         with variant.applied():
-            found = as_selection(fit_default(*problem, **variant.settings or {}))
+            found = default(*problem, **settings, **variant.settings or {})
 
         def predict(X):
             with variant.applied():
@@ -51,9 +54,10 @@ def changed(variant):
     return select
 
 
-def earlier_default(*problem):
+def earlier_default(*problem, **settings):
     """Fit in the earlier release. Its pickle predicts here as it would there."""
-    return as_selection(baseline.call(fit_default, *problem))
+    settings.pop("learner", None)  # It has only forests.
+    return as_selection(baseline.call(partial(fit_default, **settings), *problem))
 
 
 def paper(X, y, task, seed):

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from accuracy import published, real
-from accuracy.ablation import DENSE_AND_MODEL, SPARSE
+from accuracy.ablation import DENSE_AND_MODEL, FOR_RARE, SPARSE
 from accuracy.designs import DESIGNS, ROUGH
 from accuracy.methods import METHODS
 from accuracy.studies import EXAMPLES, ORDERS, PREDICTED, WIDTHS
@@ -176,6 +176,26 @@ def ablation_table(runs, columns, variants):
     return means_table(runs, columns, names, paired=True)
 
 
+def rare_table(runs):
+    rows = []
+    for name, variant in FOR_RARE.items():
+        own = runs[(runs.study == "rare") & (runs.case == variant.case)]
+        methods = {
+            "`FKRFE()`": "default",
+            "Changed": f"default-{name}",
+            "0.1.0": "baseline",
+        }
+        if len(own):
+            rows.append(
+                {"Design": variant.case, "Change": variant.label}
+                | {
+                    heading: estimate(own.f1[own.method == method], 2)
+                    for heading, method in methods.items()
+                }
+            )
+    return table(rows)
+
+
 def plot(runs):
     """Draw the skill of the default and of two rivals on each real set."""
     figure = Figure(figsize=(10, 4), layout="constrained")
@@ -210,6 +230,7 @@ def write_report(runs, docs=DOCS):
         "rough": cases_table(runs, "rough", ROUGH, "f1", design_facts),
         "search": ablation_table(runs, SIMULATED, [*SPARSE, "forest"]),
         "panel": ablation_table(runs, PANELS | PREDICTIONS, DENSE_AND_MODEL),
+        "rare": rare_table(runs),
         "overview": overview_table(runs),
         "counts": counts_table(runs),
         "tecator": tecator_table(runs),

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from accuracy import real
-from accuracy.ablation import DENSE_AND_MODEL, SPARSE
+from accuracy.ablation import DENSE_AND_MODEL, FOR_RARE, SPARSE
 from accuracy.designs import DESIGNS, ROUGH
+from accuracy.rare import RARE
 from accuracy.rivals import forest, predictor
 from fkrfe.datasets import make_example
 
@@ -76,6 +77,16 @@ def design(select, name, seed):
     return recovery(found.columns, support) | verdicts(found.signal)
 
 
+def rare(select, name, seed):
+    rng = np.random.default_rng(seed)
+    X, y, n_true, settings = RARE[name](rng)
+    order = rng.permutation(X.shape[1])
+    if "keep" in settings:
+        settings["keep"] = np.argsort(order)[settings["keep"]].tolist()
+    found = select(X[:, order], y, "auto", seed, **settings)
+    return recovery(found.columns, order < n_true)
+
+
 def prediction(select, name, seed):
     """Score the predictions on 500 further rows of a design."""
     family = (DESIGNS | ROUGH)[name]
@@ -123,6 +134,7 @@ STUDIES = {
     "counts": counts,
     "designs": design,
     "rough": design,
+    "rare": rare,
     "prediction": prediction,
     "noise": noise,
     "tecator": tecator,
@@ -152,6 +164,9 @@ def plan():
         for name in designs:
             runs = dict.fromkeys(("default", "baseline", "rank-abess"), 10)
             yield study, name, runs | {"paper": 3} | variants([*SPARSE, "forest"], 1)
+    for name in RARE:
+        own = [key for key, variant in FOR_RARE.items() if variant.case == name]
+        yield "rare", name, {"default": 5, "baseline": 5} | variants(own, 5)
     for name in PREDICTED:
         runs = dict.fromkeys(("default", "baseline"), 5)
         yield "prediction", name, runs | variants(DENSE_AND_MODEL, 1)
