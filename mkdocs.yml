@@ -6,6 +6,7 @@ nav:
   - Using it:
       - Guide: guide.md
       - Inputs: inputs.md
+      - Warnings: warnings.md
       - Screening: screening.md
       - Assessment: assessment.md
       - Moving over: migrating.md

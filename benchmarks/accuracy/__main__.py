@@ -19,6 +19,8 @@ from accuracy.results import Results, Run
 from accuracy.studies import FIRST_SEED, STUDIES, plan
 from fkrfe import FkrfeWarning
 
+NEED_DATA = {"tecator", "real", "seeds"}
+
 
 def parse_arguments():
     parser = argparse.ArgumentParser("python -m accuracy", description=__doc__)
@@ -48,8 +50,8 @@ def chosen_cells(arguments):
         print(f"Skipping {name}, which is not installed: see README.md.")
         methods.remove(name)
     studies = set(arguments.study)
-    if "FKRFE_DATA" not in os.environ and (need_data := studies & {"tecator", "real"}):
-        print(f"Skipping {' and '.join(sorted(need_data))}: FKRFE_DATA is not set.")
+    if "FKRFE_DATA" not in os.environ and (need_data := studies & NEED_DATA):
+        print(f"Skipping {', '.join(sorted(need_data))}: FKRFE_DATA is not set.")
         studies -= need_data
     for study, case, runs in plan():
         if study in studies and matches(case, arguments.case):

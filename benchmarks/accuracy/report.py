@@ -196,6 +196,16 @@ def rare_table(runs):
     return table(rows)
 
 
+def seeds_table(runs):
+    rows = []
+    for name, own in by_method(runs, "seeds", real.TASKS, variants=True):
+        shared = own.groupby("case").shared.mean()
+        figures = {"Mean": shared.mean(), "Least": shared.min(), "Most": shared.max()}
+        row = {heading: f"{share:.0%}" for heading, share in figures.items()}
+        rows.append({"Method": METHODS[name].label} | row)
+    return table(rows)
+
+
 def plot(runs):
     """Draw the skill of the default and of two rivals on each real set."""
     figure = Figure(figsize=(10, 4), layout="constrained")
@@ -224,6 +234,7 @@ def write_report(runs, docs=DOCS):
         "predictions": means_table(runs, PREDICTIONS, ours[:2]),
     }
     rewrite(docs / "accuracy.md", sections)
+    rewrite(docs / "guide.md", {"seeds": seeds_table(runs)})
     appendix = {
         "real": cases_table(runs, "real", real.TASKS, "skill", real_facts),
         "designs": cases_table(runs, "designs", DESIGNS, "f1", design_facts),

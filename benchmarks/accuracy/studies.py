@@ -129,6 +129,13 @@ def cross_validation(select, name, seed):
     return {"skill": skill(*map(np.array, (truth, predicted))), "size": np.mean(sizes)}
 
 
+def reseeded(select, name, seed):
+    """Select twice from the same rows, and count the columns that both times have."""
+    split, task = next(real.folds(name, 0)), real.TASKS[name]
+    a, b = (select(split.X, split.y, task, seed + k).columns for k in (0, 1000))
+    return {"shared": 2 * len(np.intersect1d(a, b)) / (len(a) + len(b))}
+
+
 STUDIES = {
     "examples": example,
     "counts": counts,
@@ -139,6 +146,7 @@ STUDIES = {
     "noise": noise,
     "tecator": tecator,
     "real": cross_validation,
+    "seeds": reseeded,
 }
 
 
@@ -179,3 +187,4 @@ def plan():
         methods = "default", "baseline", "glmnet", "pls", "abess", "forest"
         changed = variants(DENSE_AND_MODEL, int(name not in real.SET_ASIDE))
         yield "real", name, dict.fromkeys(methods, 3) | changed
+        yield "seeds", name, {"default": 2, "default-forest": 2}

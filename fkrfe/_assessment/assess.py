@@ -106,9 +106,7 @@ def assess(
     resolve_task(y, task)  # for its warning, if the task is in doubt
     score_name, scorer = choose_scorer(scoring, data.outcome.task)
     workers = Workers(X, n_jobs)
-    study = make_study(
-        selector, data, labels.order, for_seed, one_thread=workers.count > 1
-    )
+    study = make_study(selector, data, for_seed, workers.count > 1, labels.order)
     folds = make_folds(cv, X, study.y, groups, study.outcome, for_folds)
     halves = make_halves(study.outcome, N_PAIRS, for_halves)
     p = data.columns.n_columns
@@ -145,11 +143,14 @@ def assess(
 def make_study(
     selector: Any,
     data: Training,
-    order: list[Any] | None,
     rng: np.random.Generator,
     one_thread: bool,
+    order: list[Any] | None = None,
 ) -> Study:
-    """Fix the selector's task, seed and threads, the same for all the fits."""
+    """Fix the selector's task, seed and threads, the same for all the fits.
+
+    `order` is that of y's labels, if they have one.
+    """
     given = selector.get_params()
     params: dict[str, Any] = {"task": data.outcome.task}
     if selector.random_state is None:

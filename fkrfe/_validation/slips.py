@@ -68,8 +68,9 @@ def _gives_away(x: Floats, x_is_ordered: bool, y: Floats, y_is_ordered: bool) ->
         return False
     order = np.lexsort((y, x))
     x_changes, y_changes = (v[order][1:] != v[order][:-1] for v in (x, y))
-    n_x, n_y = 1 + x_changes.sum(), len(np.unique(y))
-    if min(n_x, n_y) < 2:
+    of_x, of_y = (np.unique(v, return_counts=True)[1] for v in (x, y))
+    n_x, n_y = len(of_x), len(of_y)
+    if len(y) - max(of_x.max(), of_y.max()) < 6:  # So few rows can agree by chance.
         return False
     if n_x == n_y == 1 + (x_changes | y_changes).sum():  # one to one
         steps = np.sign(np.diff(y[order].clip(-1e307, 1e307))[y_changes])

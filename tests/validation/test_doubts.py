@@ -95,6 +95,7 @@ CLEAN = {
     "sorted by class": (SHIFTED[SORTED] + (Y[SORTED, None] > 0), LABELS[SORTED]),
     "a perfect marker": (SHIFTED, LABELS),
     "a flag of great effect": (X > 0, NOISE + 20 * (X[:, 0] > 0)),
+    "a flag at the end": (np.column_stack([X, np.sort(Y)[-4] < Y]), Y),
     "ranks": (rankdata(X, axis=0), Y),
     "few flags": (X[:, :4] > 0, LABELS),
     "alike in the best columns": (np.hstack([X[:, :4].repeat(20, 1) > 0, X]), LABELS),
