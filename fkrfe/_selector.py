@@ -15,6 +15,7 @@ from fkrfe._columns.names import open_fitted
 from fkrfe._data import Floats
 from fkrfe._estimators import configure
 from fkrfe._estimators.base_forest import BaseForest
+from fkrfe._estimators.final import final_models
 from fkrfe._estimators.fingerprint import fingerprint
 from fkrfe._estimators.scoring import Scored
 from fkrfe._estimators.state import VersionedEstimator
@@ -55,9 +56,10 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
     n_features_to_select : "auto", "min", "1se" or int, default="auto"
         The size rule. "auto" takes the set with the best criterion, an extended BIC.
         An int takes the best set of at most that size, and fills it up with the
-        runners-up. "min" takes the forests' set with the least out-of-bag loss, and
-        "1se" their smallest within one standard error of it. At least one column is
-        selected, even from noise: see `signal_`, and `assess` for a test.
+        runners-up; a small class gets a marker, if it has one. "min" takes the forests'
+        set with the least out-of-bag loss, and "1se" their smallest within one standard
+        error of it. At least one column is selected, even from noise: see `signal_`,
+        and `assess` for a test.
     task : "auto", "regression" or "classification", default="auto"
         "auto" decides from y, or from `estimator`. Before `fit`, scikit-learn treats
         the selector as a classifier, and stratifies its folds, only if the task is
@@ -111,7 +113,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
     n_features_ : int
         The number of selected columns.
     scores_ : ndarray of shape (p,)
-        The filter's scores in the first screen.
+        The filter's published statistic in the first screen.
     screened_ : ndarray of int
         The positions of the columns that were in any set.
     path_ : dict
@@ -225,7 +227,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
             Numbers or categories, with or without missing values.
         y : array-like of shape (n,)
-            Numbers or the labels of classes.
+            Numbers or the labels of classes, whose order is used if they have one.
         sample_weight : array-like of shape (n,), optional
             Relative weights of the rows. A weight of zero leaves the row out.
         groups : array-like of shape (n,), optional
@@ -288,11 +290,8 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         configure.check_parameters(new)
         with warn_once(), Threads(self.n_jobs) as threads:
             data = configure.read_data(new, X, y, sample_weight, groups, self.task_)
-            plan, widest = (
-                configure.make_plan(new, data),
-                self.path_["n_features"].max(),
-            )
-            if plan.size > widest:
+            plan = configure.make_plan(new, data)
+            if plan.size > (widest := self.path_["n_features"].max()):
                 raise ValueError(
                     f"The widest set on the path has {widest} columns. To select "
                     f"{n_features_to_select}, fit again with that n_features_to_select."
@@ -404,7 +403,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         table = data.columns.take(selected)
         found = np.flatnonzero(~np.isin(selected, plan.keep))
         warn_of_slips(data, selected[found], table.take(found))
-        models = configure.final_models(self, data, selection, table, threads)
+        models = final_models(self, data, selection, table, threads)
         (self.estimator_, self.model_), self.task_ = models, data.outcome.task
         self.signal_ = selection.signal if configure.is_smooth(self) else None
         self._step, self._reference_error = selection.step, selection.reference_error

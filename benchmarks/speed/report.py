@@ -122,8 +122,11 @@ def ratios(t):
 
     case = cases.PAPER_FIT
     for tool, call in ("fkrfe", "`FKRFE()`"), ("fkrfe, paper", "`FKRFE.paper()`"):
-        share = t("overhead", case, tool, "overhead")
+        share = 1 - t("kernels", case, tool, "share")
         yield f"{call}, {case}: share of time outside the kernels", share
+    for other in cases.FIT_HEADLINE[:2]:
+        what = f"`FKRFE()`, {other}: share of time in the checks of the data"
+        yield what, t("checks", other, note="share")
     lead = t("fit", case, "ranger's forests alone") / t("fit", case, "fkrfe, paper")
     yield f"`FKRFE.paper()`, {case}: speed over its 22 forests in ranger", lead
 

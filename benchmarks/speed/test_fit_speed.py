@@ -108,25 +108,33 @@ def test_the_plain_screen_does_the_same_work():
     assert scores[plain_screen(X, y)] == pytest.approx(np.sort(scores)[::-1][:22])
 
 
+def modules():
+    return [sys.modules[name] for name in sys.modules if name.startswith("fkrfe.")]
+
+
 def kernels():
     """Yield each place where a module of fkrfe holds one of its compiled functions."""
-    modules = [sys.modules[name] for name in sys.modules if name.startswith("fkrfe.")]
     compiled = [
-        m for m in modules if str(m.__file__).endswith(tuple(EXTENSION_SUFFIXES))
+        m for m in modules() if str(m.__file__).endswith(tuple(EXTENSION_SUFFIXES))
     ]
-    for module in modules:
+    for module in modules():
         for name, value in vars(module).items():
             if isroutine(value) and getmodule(value) in compiled:
                 yield module, name
 
 
-@pytest.mark.parametrize(
-    ("tool", "prepare"),
-    [("fkrfe", default), ("fkrfe, paper", paper)],
-    ids=["default", "paper"],
-)
-def test_overhead(tool, prepare, measure, benchmark, monkeypatch):
-    """Note the share of a fit that is spent outside the kernels, NumPy included."""
+def checks():
+    """Yield each place where a module of fkrfe holds one of its checks of the data."""
+    for module in modules():
+        for name, value in vars(module).items():
+            is_imported = isroutine(value) and getmodule(value) is not module
+            if is_imported and name.startswith(("warn_of_", "fingerprint")):
+                yield module, name
+
+
+@pytest.fixture
+def measure_share(measure, benchmark, monkeypatch):
+    """Note the share of a fit that is spent in the functions that `places` yields."""
     seconds = {}
 
     def timed(part, function):
@@ -138,13 +146,30 @@ def test_overhead(tool, prepare, measure, benchmark, monkeypatch):
 
         return run
 
-    def prepare_timed(case):
-        seconds.update(fit=0, kernels=0)
-        return timed("fit", prepare(case))
+    def measure_share(work, tool, case, prepare, places):
+        def prepare_timed(case):
+            seconds.update(fit=0, part=0)
+            return timed("fit", prepare(case))
 
-    prepare(PAPER_FIT.tiny())()  # Imports every kernel.
-    for module, name in list(kernels()):
-        monkeypatch.setattr(module, name, timed("kernels", getattr(module, name)))
-    measure("overhead", tool, PAPER_FIT, prepare_timed, 5)
-    assert 0 < seconds["kernels"] < seconds["fit"]
-    benchmark.extra_info["overhead"] = 1 - seconds["kernels"] / seconds["fit"]
+        prepare(case.tiny())()  # Imports every kernel.
+        for module, name in list(places()):
+            monkeypatch.setattr(module, name, timed("part", getattr(module, name)))
+        measure(work, tool, case, prepare_timed, 5)
+        assert 0 < seconds["part"] < seconds["fit"]
+        benchmark.extra_info["share"] = seconds["part"] / seconds["fit"]
+
+    return measure_share
+
+
+@pytest.mark.parametrize(
+    ("tool", "prepare"),
+    [("fkrfe", default), ("fkrfe, paper", paper)],
+    ids=["default", "paper"],
+)
+def test_overhead(tool, prepare, measure_share):
+    measure_share("kernels", tool, PAPER_FIT, prepare, kernels)
+
+
+@pytest.mark.parametrize("case", FIT_HEADLINE[:2])
+def test_checks(case, measure_share):
+    measure_share("checks", "fkrfe", case, default, checks)

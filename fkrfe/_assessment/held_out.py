@@ -83,6 +83,7 @@ def _predictor(X: Any, study: Study, train: Indices) -> Any:
         return selector
     if not selector.get_support().any():
         return _baseline(study, train)
+    selector.set_output(transform="default")  # A frame could not hold sparse columns.
     kind = FORESTS[study.outcome.task]
     forest = kind(random_state=selector.random_state, n_jobs=selector.n_jobs)
     return make_pipeline(selector, study.fit(selector.transform(X), train, forest))

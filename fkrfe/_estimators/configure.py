@@ -2,28 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import log
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
 
 from fkrfe._columns.lookup import find_columns
-from fkrfe._columns.names import pass_names
-from fkrfe._data import Table
 from fkrfe._estimators.base_forest import BaseForest
-from fkrfe._estimators.scoring import are_unusual
 from fkrfe._forest import FORESTS
 from fkrfe._learners.base import Learner
-from fkrfe._learners.blend import Bias
 from fkrfe._learners.forest import (
     ForeignForest,
     Forest,
     adaptive_settings,
-    best_n_candidates,
 )
-from fkrfe._model import BlendedModel
-from fkrfe._outcomes import Outcome
 from fkrfe._outcomes.classes import FEW_ROWS
 from fkrfe._outcomes.slices import check_n_slices
 from fkrfe._parameters import check, is_int
@@ -34,7 +26,7 @@ from fkrfe._selection.plan import Plan, screen_width
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import screen_and_eliminate
 from fkrfe._selection.rescreen import rescreen, shortlist
-from fkrfe._selection.select import Selection, Stage
+from fkrfe._selection.select import Stage
 from fkrfe._selection.size_rules import BY_LOSS
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import Settings
@@ -131,6 +123,7 @@ def make_plan(selector: Any, data: Training) -> Plan:
             "of keep too. Ask for more."
         )
     step = int(selector.step) if is_int(selector.step) else selector.step
+    published = is_published(selector)
     return Plan(
         screen_size=max(screen_width(selector.screen_size, columns.n_rows), size),
         n_slices=selector.n_slices,
@@ -139,10 +132,8 @@ def make_plan(selector: Any, data: Training) -> Plan:
         keep=keep,
         size=size,
         smooth=is_smooth(selector),
-        published=is_published(selector),
-        boosts=len(keep) > 0
-        and selector.estimator is None
-        and not is_published(selector),
+        published=published,
+        boosts=len(keep) > 0 and selector.estimator is None and not published,
     )
 
 
@@ -166,16 +157,16 @@ def make_stages(plan: Plan) -> list[Stage]:
         (rescreen, True),
         (shortlist, is_adaptive),
         (kernel, plan.smooth),
-        (amounts, is_adaptive),
-        (tails, is_adaptive),
+        (amounts, is_adaptive and plan.smooth),
+        (tails, is_adaptive and plan.smooth),
         (spread, is_adaptive),
     ]
     return [stage for stage, is_used in stages if is_used]
 
 
 def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> Learner:
-    template, columns = _template(selector, data, seed), data.columns
-    if _is_adaptive(selector):
+    template, columns = make_forest(selector, data, seed), data.columns
+    if has_adaptive_forests(selector):
         return Forest(adaptive_settings, seed, threads)
     if isinstance(template, BaseForest):
         n_trees, n_candidates = int(template.n_estimators), template._n_candidates
@@ -188,43 +179,11 @@ def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> 
     return ForeignForest(template, seed, threads)
 
 
-def final_models(
-    selector: Any, data: Training, selection: Selection, table: Table, threads: Threads
-) -> tuple[Any, Any]:
-    """Fit a forest and the model that predicts, on the selected columns and y."""
-    selected, outcome, known = selection.selected, data.outcome, data.columns.levels
-    forest = model = _template(selector, data, selector._seed)
-    if not isinstance(forest, BaseForest):
-        _fit_foreign(forest, table, outcome)
-    else:
-        if _is_adaptive(selector):
-            tuned = best_n_candidates(table, outcome, selector._seed, threads)
-            forest.max_features = tuned or forest.max_features
-        levels = {i: known[j] for i, j in enumerate(selected.tolist()) if j in known}
-        forest._fit_table(table, outcome, levels, threads)
-    if is_smooth(selector):
-        search = 2 * len(selected) * log(data.columns.n_columns) / outcome.n_free
-        best = selection.record["criterion"].min()
-        bias = Bias(selection.reference_error, search, best)
-        model = BlendedModel()._fit_table(table, outcome, forest, bias)
-    for fitted in forest, model:
-        pass_names(selector, selected, fitted)
-    return forest, model
-
-
-def _fit_foreign(forest: Any, table: Table, outcome: Outcome) -> None:
-    if is_classifier(forest) and are_unusual(labels := outcome.labels):
-        forest.fit(table.values, outcome.values, sample_weight=outcome.weights)
-        forest.classes_ = np.unique(labels)
-    else:
-        forest.fit(table.values, outcome.labels, sample_weight=outcome.weights)
-
-
-def _is_adaptive(selector: Any) -> bool:
+def has_adaptive_forests(selector: Any) -> bool:
     return selector.estimator is None and selector.n_estimators == "auto"
 
 
-def _template(selector: Any, data: Training, seed: int) -> Any:
+def make_forest(selector: Any, data: Training, seed: int) -> Any:
     given = selector.estimator
     template = FORESTS[data.outcome.task]() if given is None else clone(given)
     if selector.n_estimators != "auto":

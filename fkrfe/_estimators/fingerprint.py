@@ -1,4 +1,4 @@
-"""A digest by which `reselect` knows the data of a fit again. It gives none away."""
+"""A digest by which `reselect` knows the data of a fit again."""
 
 from hashlib import blake2b
 

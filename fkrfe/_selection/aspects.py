@@ -20,15 +20,14 @@ RARE = 0.1  # A column is rare if no more than this share of it differs from the
 
 def amounts(problem: Problem, path: Path) -> Path:
     """Where y is mostly zero, find columns that move only the size of the rest."""
-    if not problem.plan.smooth or not _is_open(problem, path):
+    if (y := problem.objective.amounts) is None or not _is_open(problem, path):
         return path
-    y = problem.objective.amounts
-    return path if y is None else _add_screened(problem, path, y)
+    return _add_screened(problem, path, y)
 
 
 def tails(problem: Problem, path: Path) -> Path:
     """Find rare columns by y's normal scores: a few ranks can never stand out much."""
-    if not problem.plan.smooth or not _is_open(problem, path):
+    if not _is_open(problem, path):
         return path
     values = problem.first_table.values
     middle = np.partition(values, len(values) // 2, axis=0)[len(values) // 2]

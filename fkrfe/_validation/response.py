@@ -11,7 +11,7 @@ from fkrfe._validation.task import has_fractions
 from fkrfe._validation.vectors import Vector
 from fkrfe._warnings import listed, warn
 
-_MISSING_CODES = {-1, -9, -99, -999, -9999, -99999, 9, 99, 999, 9999, 99999}
+_MISSING_CODES = -1, -9, -99, -999, -9999, -99999, 9, 99, 999, 9999, 99999
 
 
 def check_usable(y: Vector) -> None:
@@ -85,21 +85,19 @@ def warn_of_rare_classes(outcome: Classes) -> None:
 
 
 def warn_of_missing_code(y: Vector) -> None:
-    """Warn of an extreme value that files use for "missing", if it stands apart."""
+    """Warn of a value that files use for "missing", if it stands apart."""
     if y.values.dtype.kind not in "iuf" or y.categorical:
         return
     values, counts = np.unique(y.values.astype(np.float64), return_counts=True)
-    for end, rest in (0, values[1:]), (-1, values[:-1]):
-        code = values[end]
-        if code not in _MISSING_CODES or len(rest) < 2:
-            continue
-        gap, is_short = np.abs(rest - code).min(), abs(code) < 10
-        is_far = gap / (1 + is_short) / 2 > rest[-1] / 2 - rest[0] / 2
-        is_negative = code < 0 and rest[0] >= 0 and gap > 1
-        is_repeated = counts[end] > 2 * counts.mean() and has_fractions(rest)
-        if is_negative or (code != -1 and is_far) or (is_repeated and not is_short):
+    for at in np.flatnonzero(np.isin(values, _MISSING_CODES) & (len(values) > 2)):
+        code, rest = values[at], np.delete(values, at)
+        gap, span = np.abs(rest / 2 - code / 2).min(), rest[-1] / 2 - rest[0] / 2
+        is_far = code != -1 and gap / (1 + (abs(code) < 10)) > span
+        is_negative = code < 0 <= rest[0] and gap > 0.5
+        is_spike = counts[at] > 2 * np.delete(counts, at).max() and has_fractions(rest)
+        if is_far or is_negative or (is_spike and code not in (-1, 9)):
             warn(
-                f"y is {code:g} in {counts[end]} row(s), and from {rest[0]:g} to "
+                f"y is {code:g} in {counts[at]} row(s), and from {rest[0]:g} to "
                 f"{rest[-1]:g} in the others. If {code:g} stands for missing, drop "
                 "those rows: it is taken as a real value."
             )

@@ -11,6 +11,7 @@ from fkrfe._warnings import listed, warn
 
 _MOST_ROWS = 2000  # that are looked at, evenly spaced
 _LEAST_ROWS = 20  # With fewer, chance or a real effect can look like any slip.
+_LEAST_STEPS = 8  # No real effect rises through so many values without one exception.
 _MOST_CODES = 20  # of a label in numbers. Repeated rows make any column one to one.
 
 
@@ -62,7 +63,7 @@ def warn_of_constants(data: Training, constants: Indices, n_chosen: int) -> None
 
 
 def _gives_away(x: Floats, x_is_ordered: bool, y: Floats, y_is_ordered: bool) -> bool:
-    """Tell whether x is y in other units or labels, or one is the other cut in bins."""
+    """Tell whether x is y rescaled, rounded or relabelled, or one bins the other."""
     x, y = x[~np.isnan(x)], y[~np.isnan(x)]
     if len(x) < _LEAST_ROWS:
         return False
@@ -72,10 +73,12 @@ def _gives_away(x: Floats, x_is_ordered: bool, y: Floats, y_is_ordered: bool) ->
     n_x, n_y = len(of_x), len(of_y)
     if len(y) - max(of_x.max(), of_y.max()) < 6:  # So few rows can agree by chance.
         return False
+    if x_is_ordered and y_is_ordered and min(n_x, n_y) >= _LEAST_STEPS:
+        rising, falling = y[order], y[np.lexsort((-y, x))]
+        if np.all(rising[1:] >= rising[:-1]) or np.all(falling[1:] <= falling[:-1]):
+            return True
     if n_x == n_y == 1 + (x_changes | y_changes).sum():  # one to one
-        steps = np.sign(np.diff(y[order].clip(-1e307, 1e307))[y_changes])
-        is_label = 2 * n_y < len(y) and not (x_is_ordered and n_y > _MOST_CODES)
-        return is_label or (x_is_ordered and np.ptp(steps) == 0)
+        return 2 * n_y < len(y) and not (x_is_ordered and n_y > _MOST_CODES)
     if n_x < n_y:
         return y_is_ordered and _is_cut(y, x)
     return x_is_ordered and _is_cut(x, y)

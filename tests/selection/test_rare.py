@@ -8,8 +8,8 @@ from problems import fit, gaussian, selected
 
 def test_a_flag_in_a_few_rows():
     X, noise = gaussian(400, 3000)
-    X[:, 12] = np.arange(400) < 5
-    assert selected(fit(X, 6 * X[:, 12] + 0.5 * X[:, 40] + noise)) == [12, 40]
+    X[:, 12] = np.arange(400) < 6
+    assert selected(fit(X, 7 * X[:, 12] + 0.4 * X[:, 40] + noise)) == [12, 40]
 
 
 def test_forests_take_no_chance_conjunction_for_a_rare_outcome():
