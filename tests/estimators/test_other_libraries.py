@@ -139,6 +139,8 @@ def test_dask_chunks_of_any_kind_and_of_unknown_size(kind, chunks, known):
     if not known:
         lazy = lazy[da.ones(300, dtype=bool, chunks=lazy.chunks[0])]
     lazy = lazy.map_blocks(kind, meta=kind(np.empty((0, 0))))
+    if kind is sparse.coo_array and not sparse.issparse(lazy._meta):
+        pytest.skip("This SciPy cannot index COO arrays: see the next test")
     ours, dense = (fit(table, Y, n_estimators=5) for table in (lazy, X.clip(0)))
     assert_array_equal(ours.predict(lazy), dense.predict(X.clip(0)))
     assert ours.transform(lazy).compute().shape == (300, ours.n_features_)
