@@ -73,6 +73,9 @@ SPARSE = {
 # These change the panel or the predictions, and are run on real data.
 DENSE_AND_MODEL = {
     "forest": Variant('`learner="forest"`', {}, {"learner": "forest"}),
+    "forest-few": Variant(
+        "The same, with no panel", {STAGE + "forest_panel": skip}, {"learner": "forest"}
+    ),
     "no-kernel": Variant("No kernel learner", {STAGE + "kernel": skip}),
     "no-margin": Variant("No margin for the kernel", {CRITERION + "MARGIN": 0}),
     "no-doubt": Variant("No standard error in favour of dense", {DENSE + "DOUBT": 0}),

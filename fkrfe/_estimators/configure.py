@@ -21,7 +21,7 @@ from fkrfe._outcomes.slices import check_n_slices
 from fkrfe._parameters import check, is_int
 from fkrfe._selection.additive import additive
 from fkrfe._selection.aspects import amounts, spread, tails
-from fkrfe._selection.dense import kernel
+from fkrfe._selection.dense import forest_panel, kernel
 from fkrfe._selection.plan import Plan, screen_width
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import screen_and_eliminate
@@ -157,6 +157,7 @@ def make_stages(plan: Plan) -> list[Stage]:
         (rescreen, True),
         (shortlist, is_adaptive),
         (kernel, plan.smooth),
+        (forest_panel, not plan.smooth and not plan.published),
         (amounts, is_adaptive and plan.smooth),
         (tails, is_adaptive and plan.smooth),
         (spread, is_adaptive),

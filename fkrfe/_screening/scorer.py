@@ -39,19 +39,23 @@ class Scorer:
         return replace(self, steps=self.steps._replace(cells=self.steps.cells[rows]))
 
     def __call__(self, block: Block) -> Floats:
-        return self.with_scales(block)[0]
+        return self.with_splits(block)[0]
 
-    def with_scales(self, block: Block) -> tuple[Floats, Floats]:
-        """Also return how widely each column's score scatters by chance, up to 1."""
-        values, n = block.values, len(self.steps.cells)
+    def with_splits(self, block: Block) -> tuple[Floats, Codes]:
+        """Also count the smaller side of each column's most even split, or give 0."""
+        values = block.values
         if block.unordered:
             scores = score_categories(values, self.steps, self.noise)
-            return scores, np.ones(len(scores))
+            return scores, np.zeros(len(scores), np.int32)
         is_sparse = sparse.issparse(values)
         kernel = _kolmogorov.score_sparse if is_sparse else _kolmogorov.score_dense
         # The level is looked up here, since this may run on another machine.
-        scores, splits = kernel(values, self.steps, level_code())
-        return scores, tie_scales(splits, n)
+        return kernel(values, self.steps, level_code())
+
+    def with_scales(self, block: Block) -> tuple[Floats, Floats]:
+        """Also return how widely each column's score scatters by chance, up to 1."""
+        scores, splits = self.with_splits(block)
+        return scores, tie_scales(splits, len(self.steps.cells))
 
 
 def tie_scales(splits: Codes, n_rows: int) -> Floats:

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._data import Codes, Floats, Indices
+from fkrfe._data import Block, Codes, Floats, Indices
 from fkrfe._outcomes import Outcome
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._screening.contrasts import NO_SLICE
@@ -55,20 +56,19 @@ def screen(
     rng: np.random.Generator,
     threads: Threads,
     calibrated: bool = True,
+    first: bool = True,
 ) -> Screen:
     """Keep the `size` columns of highest priority or, unless `calibrated`, score.
 
-    Equal ones go by the mean distance over pairs of slices, and then by a draw.
+    Equal ones go by the mean distance over pairs of slices, and then by a draw. To
+    spare memory, only the `first` screen of a fit has markers, and scores of its own.
     """
-    if calibrated:
-        ranker = Ranker.prepare(columns, outcome, n_slices, threads)
-        scorer, results = ranker.scorer, columns.map_blocks(ranker, threads)
-        scores, priorities, *marks = (column.copy() for column in results.T)
-        del results
+    ranker = Ranker.prepare(columns, outcome, n_slices, threads)
+    if calibrated and first:
+        scores, priorities, *marks = map(np.copy, columns.map_blocks(ranker, threads).T)
     else:
-        slices = outcome.screening_slices(n_slices)
-        scorer = Scorer.prepare(columns, slices, outcome.weights, threads)
-        scores = priorities = columns.map_blocks(scorer, threads)
+        work = partial(_priorities, ranker) if calibrated else ranker.scorer
+        scores = priorities = columns.map_blocks(work, threads)
         marks = []
     if scores.max() == _kolmogorov.CONSTANT:
         raise ValueError(
@@ -76,12 +76,16 @@ def screen(
             "the data, with a row for each sample."
         )
 
-    best = _best(columns, priorities, scorer.steps, size, rng)
+    best = _best(columns, priorities, ranker.scorer.steps, size, rng)
     markers = _markers(priorities, marks[0], rng) if marks else {}
     best = _with_markers(best, priorities, markers) if markers else best
     n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
     scores, priorities = (np.maximum(v, 0, out=v) for v in (scores, priorities))
     return Screen(scores, priorities, best, n_varying, markers)
+
+
+def _priorities(ranker: Ranker, block: Block) -> Floats:
+    return ranker(block)[:, 1].copy()
 
 
 def _best(

@@ -59,6 +59,25 @@ def kernel(problem: Problem, path: Path) -> Path:
     return path
 
 
+def forest_panel(problem: Problem, path: Path) -> Path:
+    """Ask the same of forests alone. If others can stand in, the least loss wins.
+
+    Only significant columns may stand in, since a screen would flatter any others.
+    """
+    leader, y = path.leader, problem.objective
+    others = np.setdiff1d(problem.significant, leader.features)
+    if len(others) < LEAST_PANEL:
+        return path
+    table = problem.columns.take(others := join(problem.plan.keep, others))
+    forest = problem.forest.on(table)(np.arange(len(others)), y)
+    error = y.unexplained(forest.prediction)
+    if (value := float(problem.criterion.misfit(error))) >= leader.criterion:
+        return path
+    best = min(path.steps, key=lambda step: y.mean_loss(step.row_losses))
+    panel = replace(best, round=path.round + 1, criterion=value, reference_error=error)
+    return path.plus(panel, path.prediction)
+
+
 class _Fits:
     """Kernel fits on one sample of the rows, to what the kept columns leave.
 

@@ -31,13 +31,13 @@ class Problem:
     threads: Threads
     report: Callable[[float], None]  # takes the share of the work that is done
 
-    def screen(self, outcome: Outcome, size: int) -> Screen:
+    def screen(self, outcome: Outcome, size: int, first: bool = False) -> Screen:
         what = self.columns, outcome, self.plan.n_slices, size
-        return screen(*what, self.rng, self.threads, not self.plan.published)
+        return screen(*what, self.rng, self.threads, not self.plan.published, first)
 
     @cached_property
     def first_screen(self) -> Screen:
-        return self.screen(self.outcome, self.plan.screen_size)
+        return self.screen(self.outcome, self.plan.screen_size, first=True)
 
     @property
     def screened(self) -> Indices:
@@ -60,15 +60,25 @@ class Problem:
         ]
 
     @cached_property
+    def n_effective(self) -> float:
+        if self.objective.weights is None and self.objective.groups is None:
+            return float(self.columns.n_rows)
+        return effective_rows(Features(self.first_table).scores, self.objective)
+
+    @cached_property
+    def significant(self) -> Indices:
+        """The screened columns that are tied to y beyond doubt, each on its own."""
+        size = self.n_effective, self.columns.n_columns
+        return self.screened[
+            significant_columns(self.first_table, self.objective, *size)
+        ]
+
+    @cached_property
     def criterion(self) -> Criterion:
-        objective, p = self.objective, self.columns.n_columns
-        n, table = float(self.columns.n_rows), self.first_table
-        if objective.weights is not None or objective.groups is not None:
-            n = effective_rows(Features(table).scores, objective)
-        significant = self.screened[significant_columns(table, objective, n, p)]
-        if len(significant) > len(self.screened) / 2:  # The screen may not hold all.
-            significant = significant[:0]
-        return Criterion(n, p, objective.dimension, self.plan.keep, significant)
+        n, p, favoured = self.n_effective, self.columns.n_columns, self.significant
+        if len(favoured) > len(self.screened) / 2:  # The screen may not hold them all.
+            favoured = favoured[:0]
+        return Criterion(n, p, self.objective.dimension, self.plan.keep, favoured)
 
     def step(self, learner: str, round_: int, fit: Fitted) -> Step:
         """Note a fit of the objective, and report the progress."""

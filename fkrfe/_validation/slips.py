@@ -68,16 +68,19 @@ def _gives_away(x: Floats, x_is_ordered: bool, y: Floats, y_is_ordered: bool) ->
     if len(x) < _LEAST_ROWS:
         return False
     order = np.lexsort((y, x))
-    x_changes, y_changes = (v[order][1:] != v[order][:-1] for v in (x, y))
+    x, y = x[order], y[order]
+    x_changes, rises, falls = x[1:] != x[:-1], y[1:] > y[:-1], y[1:] < y[:-1]
+    if x_changes.all() and min(rises.sum(), falls.sum()) > len(y) / 10:
+        return False  # the usual case, and quick to tell
     of_x, of_y = (np.unique(v, return_counts=True)[1] for v in (x, y))
     n_x, n_y = len(of_x), len(of_y)
     if len(y) - max(of_x.max(), of_y.max()) < 6:  # So few rows can agree by chance.
         return False
     if x_is_ordered and y_is_ordered and min(n_x, n_y) >= _LEAST_STEPS:
-        rising, falling = y[order], y[np.lexsort((-y, x))]
-        if np.all(rising[1:] >= rising[:-1]) or np.all(falling[1:] <= falling[:-1]):
+        backward = y[np.lexsort((-y, x))]
+        if not falls.any() or np.all(backward[1:] <= backward[:-1]):
             return True
-    if n_x == n_y == 1 + (x_changes | y_changes).sum():  # one to one
+    if n_x == n_y == 1 + (x_changes | rises | falls).sum():  # one to one
         return 2 * n_y < len(y) and not (x_is_ordered and n_y > _MOST_CODES)
     if n_x < n_y:
         return y_is_ordered and _is_cut(y, x)
@@ -94,6 +97,8 @@ def _is_cut(numbers: Floats, bins: Floats) -> bool:
     if len(edges) >= min(len(np.unique(bins)), len(bins) / 10) or len(bins) < 50:
         return False
     spacings = np.diff(numbers[order].clip(-1e307, 1e307))
+    if not spacings[edges].all():  # One value lies in two bins.
+        return False
     sides = [(spacings[max(i - 10, 0) : i], spacings[i + 1 : i + 11]) for i in edges]
     central = spacings[len(spacings) // 4 : -len(spacings) // 4].mean()
     usual = [min(central, *(side.sum() / 10 for side in pair)) for pair in sides]

@@ -93,3 +93,10 @@ def test_a_given_size_is_a_prefix_of_the_panel(size):
 def test_the_path_is_no_wider_than_the_screen():
     selector = fit(*shared_factor(80), screen_size=9)
     assert (selector.signal_, selector.path_["n_features"].max()) == ("dense", 9)
+
+
+def test_forests_alone_take_a_panel_too():
+    X, factor = shared_factor(500, loading=0.8)
+    selector = fit(X[:100], factor[:100], learner="forest")
+    assert selector.n_features_ > 12
+    assert selector.score(X[100:], factor[100:]) > 0.75

@@ -98,6 +98,7 @@ CLEAN = {
     "a perfect marker": (SHIFTED, LABELS),
     "a flag of great effect": (X > 0, NOISE + 20 * (X[:, 0] > 0)),
     "a flag at the end": (np.column_stack([X, np.sort(Y)[-4] < Y]), Y),
+    "an allele of one class": (np.column_stack([X, (Y > 0) * (X[:, 7] > -1)]), LABELS),
     "ranks": (rankdata(X, axis=0), Y),
     "few flags": (X[:, :4] > 0, LABELS),
     "alike in the best columns": (np.hstack([X[:, :4].repeat(20, 1) > 0, X]), LABELS),

@@ -19,11 +19,13 @@ typedef struct {
     int64_t mass, zeros, least, at_least, most, at_most;
 } Lead;
 
+/* With masks, since no processor can foresee when a lead sets a record. */
 INLINE void note(Lead *lead, int64_t low, int64_t below, int64_t high, int64_t upto) {
-    lead->at_least = low < lead->least ? below : lead->at_least;
-    lead->least = low < lead->least ? low : lead->least;
-    lead->at_most = high > lead->most ? upto : lead->at_most;
-    lead->most = high > lead->most ? high : lead->most;
+    int64_t is_least = (low - lead->least) >> 63, is_most = (lead->most - high) >> 63;
+    lead->least ^= (lead->least ^ low) & is_least;
+    lead->at_least ^= (lead->at_least ^ below) & is_least;
+    lead->most ^= (lead->most ^ high) & is_most;
+    lead->at_most ^= (lead->at_most ^ upto) & is_most;
 }
 
 /* Place n entries of one lane's order, above a mass of `start`. Return the mass at the
@@ -39,12 +41,13 @@ INLINE int32_t place(const Slices *slices, const int32_t *entries, const int32_t
         places[i].upto = mass += (int32_t)slices->masses[places[i].row];
         start = entry < 0 ? start : mass;
     }
-    for (int32_t i = n - 2; i >= 0; i--)
-        places[i].upto = places[i + (entries[i * LANES] < 0)].upto;
+    for (int32_t i = n - 1, end = mass; i >= 0; i--)
+        places[i].upto = end = entries[i * LANES] < 0 ? end : places[i].upto;
     return mass;
 }
 
-static void follow(const Slices *slices, const Place *places, int32_t n, Lead *leads) {
+static void follow(const Slices *slices, const Place *places, int32_t n,
+                   Lead *restrict leads) {
     for (int32_t s = 0; s < slices->n_slicings; s++) {
         const int32_t *labels = slices->labels + (ptrdiff_t)s * slices->n_rows;
         for (const Place *at = places; at < places + n; at++) {
