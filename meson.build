@@ -53,6 +53,7 @@ extension = {
 py.extension_module('_cpu', 'fkrfe/_cpu.pyx', kwargs: extension)
 subdir('fkrfe/src/filter')
 subdir('fkrfe/src/forest')
+subdir('fkrfe/src/pairs')
 
 # Only Python sources and their types are installed, whatever else lies in the folder.
 list_other_files = '''

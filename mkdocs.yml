@@ -8,6 +8,7 @@ nav:
       - Inputs: inputs.md
       - Warnings: warnings.md
       - Screening: screening.md
+      - Pairs: pairs.md
       - Assessment: assessment.md
       - Moving over: migrating.md
   - Background:

@@ -17,6 +17,7 @@ from fkrfe._displays import FrequencyDisplay, PathDisplay, ScoresDisplay, Slices
 from fkrfe._filter import KolmogorovFilter, fused_kolmogorov
 from fkrfe._forest import ForestClassifier, ForestRegressor
 from fkrfe._importance import oob_permutation_importance
+from fkrfe._pair_screen import screen_pairs
 from fkrfe._selector import FKRFE
 from fkrfe._simd import simd_level
 from fkrfe._warnings import FkrfeWarning
@@ -38,5 +39,6 @@ __all__ = [
     "datasets",
     "fused_kolmogorov",
     "oob_permutation_importance",
+    "screen_pairs",
     "simd_level",
 ]

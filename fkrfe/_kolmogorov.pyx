@@ -5,9 +5,11 @@ blocks are as `_data.Block` describes them.
 """
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int32_t, int64_t, uintptr_t
+from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
+
+include "src/filter/dense.pxi"
 
 cdef extern from "filter/filter.h" nogil:
     const double CONSTANT_SCORE
@@ -26,14 +28,6 @@ cdef extern from "filter/filter.h" nogil:
         const int64_t *masses
         const int64_t *totals
         int64_t total
-
-    ctypedef enum ValueType:
-        FLOAT64, FLOAT32, INT8, UINT8
-
-    ctypedef struct Dense:
-        const char *data
-        ValueType type
-        ptrdiff_t n_columns, row_stride, column_stride
 
     ctypedef struct Sparse:
         const double *values
@@ -65,13 +59,6 @@ cdef extern from "filter/filter.h" nogil:
 
 CONSTANT = CONSTANT_SCORE
 
-_TYPES = {
-    np.dtype(np.float64): FLOAT64,
-    np.dtype(np.float32): FLOAT32,
-    np.dtype(np.int8): INT8,
-    np.dtype(np.uint8): UINT8,
-}
-
 
 cdef int check_rows(Py_ssize_t of_x, Py_ssize_t of_y) except -1:
     if of_x != of_y:
@@ -100,15 +87,6 @@ cdef Slices view_slices(slices, Py_ssize_t n_rows) except *:
         n_rows, labels.shape[0], totals.shape[0],
         &labels[0, 0], &masses[0], &totals[0], slices.masses.sum(),
     )
-
-
-cdef Dense view_dense(values) except *:
-    cdef Dense x
-    x.data = <const char *><uintptr_t>values.__array_interface__["data"][0]
-    x.type = _TYPES[values.dtype]
-    x.n_columns = values.shape[1]
-    x.row_stride, x.column_stride = values.strides
-    return x
 
 
 cdef int check_memory(int status) except -1:

@@ -1,5 +1,7 @@
 """The model with which the default selector predicts."""
 
+from collections.abc import Sequence
+from itertools import starmap
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +14,7 @@ from fkrfe._estimators.base_forest import BaseForest
 from fkrfe._estimators.scoring import Scored
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._learners.blend import KERNELS, Bias, fit_blend, smooth_scores
+from fkrfe._learners.products import Product, with_products
 from fkrfe._outcomes import OUTCOMES, Outcome
 from fkrfe._threads import one_blas_thread
 from fkrfe._trees.trees import check_array
@@ -23,15 +26,22 @@ REACH = 0.25  # how far a prediction may lie outside the range of y, in ranges
 class BlendedModel(Scored, VersionedEstimator):
     """Kernel ridge fits and a forest, blended and calibrated: `FKRFE.model_`.
 
-    It takes the selected columns, and holds up to 400 training rows of them.
+    It takes the selected columns, and holds up to 400 training rows of them. The
+    kernels also see the product of each selected pair.
     """
 
     def _fit_table(
-        self, table: Table, outcome: Outcome, forest: BaseForest, bias: Bias
+        self,
+        table: Table,
+        outcome: Outcome,
+        forest: BaseForest,
+        bias: Bias,
+        products: Sequence[Product],
     ) -> Self:
         """Join a forest that was fitted on this table."""
         outcome, exponent = outcome.scaled, forest._exponent
         out_of_bag = np.ldexp(forest.oob_prediction_, -exponent)
+        table, self._products = with_products(table, products), [*map(tuple, products)]
         with one_blas_thread:
             blend = fit_blend(table, outcome, out_of_bag, bias, forest._seed)
         self._landmarks = np.ascontiguousarray(blend.landmarks)
@@ -72,7 +82,9 @@ class BlendedModel(Scored, VersionedEstimator):
     def _predict_table(self, table: Table) -> Floats:
         forest = self._forest
         rough = np.ldexp(forest._predict_table(table), -forest._exponent)
-        landmarks = Table(self._landmarks, forest._n_levels)
+        table = Table(table.values, forest._n_levels)
+        table = with_products(table, [*starmap(Product, self._products)])
+        landmarks = Table(self._landmarks, table.n_levels)
         with one_blas_thread:
             scores = smooth_scores(landmarks, self._coefficients, table)
         scores += self._forest_weight * rough.reshape(scores.shape) + self._offsets
@@ -83,9 +95,14 @@ class BlendedModel(Scored, VersionedEstimator):
         with np.errstate(over="ignore"):
             return np.nan_to_num(np.ldexp(fit, forest._exponent)).reshape(rough.shape)
 
+    def _upgrade(self, version: int) -> None:
+        if version < 3:
+            self._products = []
+
     def _check_state(self) -> None:
         r, k = len(self._landmarks), max(self._forest._n_classes, 1)
-        check_array("landmarks", self._landmarks, float, (r, self.n_features_in_))
+        width = self.n_features_in_ + len(self._products)
+        check_array("landmarks", self._landmarks, float, (r, width))
         check_array("coefficients", self._coefficients, float, (len(KERNELS), r, k))
         for name in "offsets", "intercepts", "means":
             check_array(name, getattr(self, f"_{name}"), float, (k,))

@@ -1,5 +1,6 @@
 """A progress bar with the time left, for terminals and notebooks."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,3 +26,10 @@ def progress(label: str, verbose: int) -> Iterator[Callable[[float], None]]:
 
         yield report
         report(1)
+
+
+def say(message: str) -> None:
+    """Write a line above the bar."""
+    from tqdm import tqdm
+
+    tqdm.write(message, sys.stderr)

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from copy import copy, deepcopy
+from itertools import starmap
 from typing import Any, Self
 
 import numpy as np
@@ -20,12 +21,14 @@ from fkrfe._estimators.fingerprint import fingerprint
 from fkrfe._estimators.scoring import Scored
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._estimators.transform import ColumnSelector
+from fkrfe._learners.products import Product
 from fkrfe._model import BlendedModel
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._parameters import RandomState, generator
-from fkrfe._progress import progress
+from fkrfe._progress import progress, say
 from fkrfe._reports.substitutes import find_substitutes
-from fkrfe._reports.summary import summarize
+from fkrfe._reports.summary import summarize, tabulate_pairs
+from fkrfe._selection.pairs import describe_scan
 from fkrfe._selection.path import closest_step
 from fkrfe._selection.plan import Plan
 from fkrfe._selection.select import Selection, select
@@ -98,10 +101,15 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
     n_jobs : int or None, default=None
         The number of threads: None for one, -1 for all cores.
     verbose : int, default=0
-        1 shows a progress bar.
+        1 shows a progress bar, and says which pairs are scanned.
     learner : "auto" or "forest", default="auto"
         "forest" judges and predicts by forests alone. "auto" adds the additive and
         kernel learners, unless the rule is "min" or "1se" or there is an `estimator`.
+    interactions : "auto", True or False, default="auto"
+        Whether to look for pairs of columns that matter only together. True scans all
+        pairs, of up to 500,000 columns. "auto" does so up to 23,000 columns at 256 rows
+        or 11,700 at 1,000, and beyond that pairs the screened columns with all others.
+        Where forests judge alone, "auto" scans nothing. `verbose` tells which was done.
 
     Attributes
     ----------
@@ -127,6 +135,10 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         "sparse": a few columns hold the signal, and these are they. "dense": many
         share it, and this is one good panel among others. "none": nothing beat chance.
         It is None where forests judge alone.
+    interactions_ : dict of ndarray
+        The table of the selected pairs, the best first: ``first`` and ``second``
+        (positions in X), ``score`` and ``p_value`` as in `screen_pairs`, and
+        ``first_name`` and ``second_name``.
     task_ : str
         "regression" or "classification".
     estimator_ : forest
@@ -175,6 +187,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         n_jobs: int | None = None,
         verbose: int = 0,
         learner: str = "auto",
+        interactions: bool | str = "auto",
     ) -> None:
         self.n_features_to_select = n_features_to_select
         self.task = task
@@ -191,6 +204,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.learner = learner
+        self.interactions = interactions
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
@@ -214,6 +228,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
             "target": "raw",
             "n_rescreens": 0,
             "learner": "forest",
+            "interactions": False,
         }
         return cls(**published | overrides)
 
@@ -252,9 +267,10 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
             warn_of_small_sample(data)
             warn_of_dependence(data, first)
             self._markers = problem.markers
-            rule = size_rule(self.n_features_to_select, len(plan.keep), self._markers)
-            with one_blas_thread if plan.smooth else nullcontext():
-                selection = select(problem, configure.make_stages(plan), rule)
+            if self.verbose and plan.pairs:
+                say(describe_scan(problem))
+            with one_blas_thread if plan.smooth or plan.pairs else nullcontext():
+                selection = select(problem, configure.make_stages(plan))
             self._first_screen = np.sort(problem.screened)
             self._fingerprint = fingerprint(data.outcome, problem.screened, first)
             return self._adopt(selection, data, plan, threads)
@@ -302,14 +318,19 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
                     "reselect fits anew. Pass it all that fit was given."
                 )
             elif n_features_to_select in BY_LOSS or self._has_path_of(plan, data):
-                rule = size_rule(n_features_to_select, len(plan.keep), self._markers)
-                return new._adopt(new._selection().by(rule), data, plan, threads)
+                return new._adopt(new._selection(), data, plan, threads)
             return new.fit(X, y, sample_weight, groups)
 
     @property
     def classes_(self) -> NDArray[Any]:
         """The sorted labels."""
         return self.estimator_.classes_
+
+    @property
+    def interactions_(self) -> dict[str, NDArray[Any]]:
+        """The table of the selected pairs."""
+        check_is_fitted(self)
+        return tabulate_pairs(self, self._selection().selected_products)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Predict y from the selected columns.
@@ -388,17 +409,29 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
     def _has_path_of(self, plan: Plan, data: Training) -> bool:
         was_smooth = (self.path_["learner"] != "forest").any()
         own = configure.make_plan(self, data)
-        return plan.visit == own.visit and plan.smooth == was_smooth
+        return (
+            plan.visit == own.visit
+            and plan.smooth == was_smooth
+            and plan.pairs == own.pairs
+        )
 
     def _selection(self) -> Selection:
         best, selected = self._auto_step, self.get_support(indices=True)
-        error = self._reference_error
-        return Selection(self.scores_, self.path_, best, error, self._step, selected)
+        error, products = self._reference_error, starmap(Product, self._products)
+        path = self.path_
+        return Selection(
+            self.scores_, path, best, error, self._step, selected, (*products,)
+        )
 
     def _adopt(
         self, selection: Selection, data: Training, plan: Plan, threads: Threads
     ) -> Self:
-        """Fit the final models, and set the attributes."""
+        """Apply the size rule, fit the final models, and set the attributes."""
+        pairs = [pair[:2] for pair in selection.products]
+        rule = size_rule(
+            self.n_features_to_select, len(plan.keep), self._markers, pairs
+        )
+        selection = selection.by(rule)
         selected, levels = selection.selected, data.columns.levels
         table = data.columns.take(selected)
         found = np.flatnonzero(~np.isin(selected, plan.keep))
@@ -412,6 +445,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         self.screened_ = np.unique(np.concatenate(self.path_["features"]))
         self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
         self.n_features_, self._kept = len(selected), plan.keep
+        self._products = [*map(tuple, selection.products)]
         self.support_ = self.ranking_ == 1
         return self
 
@@ -437,6 +471,10 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
             self._step = closest_step(path, np.flatnonzero(self.support_))
             self._kept = self._first_screen = np.empty(0, np.intp)
             self._fingerprint, self._markers = "", []
+        if version < 3:  # Forests alone scan nothing under "auto".
+            self.interactions = "auto" if self.learner == "forest" else False
+        if version < 3 and hasattr(self, "support_"):
+            self._products = []
 
     def _check_state(self) -> None:
         n_columns, path = self.n_features_in_, self.path_
@@ -448,9 +486,9 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
                 raise ValueError("A model was not fitted on the selected columns.")
             if hasattr(model, "classes_") != (self.task_ == "classification"):
                 raise ValueError("A model does not suit the task.")
-        features = np.concatenate(
-            [self.screened_, self._first_screen, *self._markers, *path["features"]]
-        )
+        pairs = [pair[:2] for pair in self._products]
+        sets = self.screened_, self._first_screen, *self._markers, *pairs
+        features = np.concatenate([*sets, *path["features"]])
         if features.min() < 0 or features.max() >= n_columns:
             raise ValueError("The path holds columns that X does not have.")
         if any(len(entries) != len(path["round"]) for entries in path.values()):

@@ -22,6 +22,7 @@ def use_every_kernel(seed):
     forest = fkrfe.ForestClassifier(100, **settings).fit(X[:, :30], classes)
     return [
         fkrfe.fused_kolmogorov(X, y, n_jobs=2),
+        fkrfe.screen_pairs(X, y, n_jobs=2)["score"],
         selector.path_["oob_loss"],
         selector.ranking_,
         selector.predict(X),

@@ -6,12 +6,16 @@ from unittest.mock import patch
 
 import numpy as np
 
+from fkrfe import _pairs
+from fkrfe._outcomes.links import linear_residuals
+
 
 class Variant(NamedTuple):
     label: str
     patches: dict  # private names in fkrfe, and what stands in for each
     settings: dict | None = None  # parameters of FKRFE
     case: str | None = None
+    study: str = "rare"
 
     def applied(self):
         stack = ExitStack()
@@ -167,4 +171,71 @@ FOR_RARE = {
         case="a kept batch, forests alone",
     ),
 }
-VARIANTS = SPARSE | DENSE_AND_MODEL | FOR_RARE
+
+
+def split_only(values, least, level, pack=_pairs.pack):
+    return pack(values, least, level) * np.array([[1], [0]], np.uint32)
+
+
+def linear_link(y, basis):
+    targets = y.objective().targets[:, -1:]
+    return linear_residuals(basis, targets, y.row_weights)
+
+
+# Each of these is run on the one design of `pairs.py` that it is for.
+PAIR_STAGE, PAIR_TESTS = "_selection.pairs.", "_learners.pair_tests."
+FOR_PAIRS = {
+    "no-pairs": Variant(
+        "`interactions=False`", {}, {"interactions": False}, "xor, 10% flipped", "pairs"
+    ),
+    "one-plane": Variant(
+        "No plane for the middle value",
+        {"_pairs.pack": split_only},
+        case="genotypes, one heterozygote",
+        study="pairs",
+    ),
+    "one-scan": Variant(
+        "No further scans",
+        {PAIR_STAGE + "MOST_SCANS": 1},
+        case="a checkerboard behind another",
+        study="pairs",
+    ),
+    "no-product": Variant(
+        "No products in the model",
+        {"_model.with_products": lambda table, products: table},
+        case="two checkerboards",
+        study="prediction",
+    ),
+    "median-steps": Variant(
+        "Steps stay at the median",
+        {"_learners.products.STEP": -1},
+        case="two checkerboards",
+        study="prediction",
+    ),
+    "no-main-effects": Variant(
+        "No main effects taken out",
+        {"_learners.effects.MOST_COLUMNS": 0},
+        case="squares, correlation 0.95",
+        study="no-pairs",
+    ),
+    "no-logit": Variant(
+        "No logistic link",
+        {"_outcomes.classes.Classes.unexplained_by": linear_link},
+        case="a logistic sum",
+        study="no-pairs",
+    ),
+    "no-scales": Variant(
+        "No scale but ranks",
+        {NUMBERS + "unexplained_by": linear_link},
+        case="log-linear counts",
+        study="no-pairs",
+    ),
+    "equal-errors": Variant(
+        "No variance from each row's own error",
+        {PAIR_TESTS + "_own_variances": lambda *_: 0},
+        case="noise, 5% cases and rare genotypes",
+        study="no-pairs",
+    ),
+}
+FOCUSED = FOR_RARE | FOR_PAIRS
+VARIANTS = SPARSE | DENSE_AND_MODEL | FOCUSED

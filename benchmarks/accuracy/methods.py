@@ -36,7 +36,15 @@ def fit_default(X, y, task, seed, **settings):
     return kind(task=task, random_state=seed, **settings).fit(X, y)
 
 
-def default(*problem, **settings):
+def significant_pairs(X, y, task):
+    best = fkrfe.screen_pairs(X, y, task=task)
+    pairs = np.column_stack([best["first"], best["second"]])
+    return Selection(np.unique(pairs[best["p_value"] < 0.05]))
+
+
+def default(*problem, pairs_only=False, **settings):
+    if pairs_only:
+        return significant_pairs(*problem[:3])
     return as_selection(fit_default(*problem, **settings))
 
 

@@ -4,9 +4,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from accuracy import published, real
-from accuracy.ablation import DENSE_AND_MODEL, FOR_RARE, SPARSE
+from accuracy.ablation import DENSE_AND_MODEL, FOR_PAIRS, FOR_RARE, SPARSE
 from accuracy.designs import DESIGNS, ROUGH
 from accuracy.methods import METHODS
+from accuracy.pairs import NO_PAIRS, PAIRS
 from accuracy.studies import EXAMPLES, ORDERS, PREDICTED, WIDTHS
 from pages import DOCS, rewrite, table
 
@@ -41,6 +42,7 @@ SIMULATED = {
     "Examples, F1": ("examples", WIDEST, "f1"),
     "27 designs, F1": ("designs", DESIGNS, "f1"),
     "8 rough designs, F1": ("rough", ROUGH, "f1"),
+    "11 designs of pairs, F1": ("pairs", PAIRS, "f1"),
     'Noise, "none"': ("noise", NOISE, "none"),
 }
 PREDICTIONS = {
@@ -49,6 +51,14 @@ PREDICTIONS = {
     "Tecator, MSE": ("tecator", ["fat"], "test_mse"),
 }
 PANELS = {"16 real sets": ("real", TUNED, "skill"), "Columns": ("real", TUNED, "size")}
+
+# Study: the heading and the name of the measure by which it judges a variant.
+FOCUS = {
+    "rare": ("F1", "f1"),
+    "pairs": ("F1", "f1"),
+    "no-pairs": ("False alarms", "alarm"),
+    "prediction": ("Skill", "skill"),
+}
 
 
 def by_method(runs, study, cases, variants=False):
@@ -131,7 +141,7 @@ def cases_table(runs, study, cases, measure, describe):
 
 
 def design_facts(name):
-    design = (DESIGNS | ROUGH)[name]
+    design = (DESIGNS | ROUGH | PAIRS | NO_PAIRS)[name]
     return {
         "Design": name,
         "n, p, true": f"{design.n}, {design.p}, {design.n_relevant}",
@@ -176,21 +186,19 @@ def ablation_table(runs, columns, variants):
     return means_table(runs, columns, names, paired=True)
 
 
-def rare_table(runs):
+def focused_table(runs, variants):
+    """Give each variant a row, on the one case that it is for."""
     rows = []
-    for name, variant in FOR_RARE.items():
-        own = runs[(runs.study == "rare") & (runs.case == variant.case)]
-        methods = {
-            "`FKRFE()`": "default",
-            "Changed": f"default-{name}",
-            "0.1.0": "baseline",
-        }
+    for name, variant in variants.items():
+        own = runs[(runs.study == variant.study) & (runs.case == variant.case)]
+        heading, measure = FOCUS[variant.study]
+        methods = {"Default": "default", "Changed": f"default-{name}"}
         if len(own):
             rows.append(
-                {"Design": variant.case, "Change": variant.label}
+                {"Design": variant.case, "Change": variant.label, "Measure": heading}
                 | {
-                    heading: estimate(own.f1[own.method == method], 2)
-                    for heading, method in methods.items()
+                    title: estimate(own[measure][own.method == method], 2)
+                    for title, method in methods.items()
                 }
             )
     return table(rows)
@@ -241,7 +249,10 @@ def write_report(runs, docs=DOCS):
         "rough": cases_table(runs, "rough", ROUGH, "f1", design_facts),
         "search": ablation_table(runs, SIMULATED, [*SPARSE, "forest"]),
         "panel": ablation_table(runs, PANELS | PREDICTIONS, DENSE_AND_MODEL),
-        "rare": rare_table(runs),
+        "rare": focused_table(runs, FOR_RARE),
+        "pairs": cases_table(runs, "pairs", PAIRS, "f1", design_facts),
+        "no-pairs": cases_table(runs, "no-pairs", NO_PAIRS, "alarm", design_facts),
+        "pair parts": focused_table(runs, FOR_PAIRS),
         "overview": overview_table(runs),
         "counts": counts_table(runs),
         "tecator": tecator_table(runs),

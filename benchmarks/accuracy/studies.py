@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from accuracy import real
-from accuracy.ablation import DENSE_AND_MODEL, FOR_RARE, SPARSE
+from accuracy.ablation import DENSE_AND_MODEL, FOCUSED, SPARSE
 from accuracy.designs import DESIGNS, ROUGH
+from accuracy.pairs import NO_PAIRS, PAIRS
 from accuracy.rare import RARE
 from accuracy.rivals import forest, predictor
 from fkrfe.datasets import make_example
@@ -16,6 +17,7 @@ EXAMPLES = range(1, 6)
 WIDTHS = (100, 300, 500, 2000)
 SIGNALS = ("none", "sparse", "dense")
 PREDICTED = ("curved", "non-monotone", "Friedman", "thresholds", "classes, wave")
+SIMULATED = DESIGNS | ROUGH | PAIRS
 ORDERS = ("shuffled", "true first")
 
 
@@ -71,10 +73,16 @@ def counts(select, order, seed):
 
 
 def design(select, name, seed):
-    family = (DESIGNS | ROUGH)[name]
+    family = SIMULATED[name]
     X, y, support = family(seed)
     found = select(X, y, family.task, seed)
     return recovery(found.columns, support) | verdicts(found.signal)
+
+
+def false_pairs(select, name, seed):
+    family = NO_PAIRS[name]
+    found = select(*family(seed)[:2], family.task, seed, pairs_only=True)
+    return {"alarm": len(found.columns) > 0}
 
 
 def rare(select, name, seed):
@@ -89,7 +97,7 @@ def rare(select, name, seed):
 
 def prediction(select, name, seed):
     """Score the predictions on 500 further rows of a design."""
-    family = (DESIGNS | ROUGH)[name]
+    family = SIMULATED[name]
     X, y, _ = replace(family, n=family.n + 500)(seed)
     split = real.Split(X[500:], y[500:], X[:500], y[:500])
     found = train(select, split, family.task, seed)
@@ -142,6 +150,8 @@ STUDIES = {
     "designs": design,
     "rough": design,
     "rare": rare,
+    "pairs": design,
+    "no-pairs": false_pairs,
     "prediction": prediction,
     "noise": noise,
     "tecator": tecator,
@@ -155,6 +165,10 @@ def plan():
 
     def variants(names, n_runs):
         return {f"default-{name}": n_runs for name in names}
+
+    def focused(study, case, n_runs, **others):
+        own = [key for key, v in FOCUSED.items() if (v.study, v.case) == (study, case)]
+        return study, case, {"default": n_runs} | others | variants(own, n_runs)
 
     for number in EXAMPLES:
         for width in WIDTHS:
@@ -173,8 +187,12 @@ def plan():
             runs = dict.fromkeys(("default", "baseline", "rank-abess"), 10)
             yield study, name, runs | {"paper": 3} | variants([*SPARSE, "forest"], 1)
     for name in RARE:
-        own = [key for key, variant in FOR_RARE.items() if variant.case == name]
-        yield "rare", name, {"default": 5, "baseline": 5} | variants(own, 5)
+        yield focused("rare", name, 5, baseline=5)
+    for name in PAIRS:
+        yield focused("pairs", name, 10, baseline=3)
+    for name in NO_PAIRS:
+        yield focused("no-pairs", name, 100)
+    yield focused("prediction", "two checkerboards", 5)
     for name in PREDICTED:
         runs = dict.fromkeys(("default", "baseline"), 5)
         yield "prediction", name, runs | variants(DENSE_AND_MODEL, 1)

@@ -8,11 +8,10 @@ import pytest
 
 from accuracy.__main__ import run_missing
 from accuracy.ablation import VARIANTS
-from accuracy.designs import DESIGNS, ROUGH
 from accuracy.methods import METHODS
 from accuracy.report import write_report
 from accuracy.results import Results, Run
-from accuracy.studies import recovery, skill
+from accuracy.studies import SIMULATED, recovery, skill
 from pages import DOCS
 
 
@@ -33,9 +32,9 @@ def test_skill_is_r2_and_the_brier_skill_score():
     assert skill(np.array([0, 1]), np.array([[0.75, 0.25], [0.25, 0.75]])) == 0.75
 
 
-@pytest.mark.parametrize("name", DESIGNS | ROUGH)
+@pytest.mark.parametrize("name", SIMULATED)
 def test_designs_are_seeded_and_shuffled(name):
-    design = (DESIGNS | ROUGH)[name]
+    design = SIMULATED[name]
     X, y, support = design(0)
     assert X.shape == (len(y), len(support)) == (design.n, design.p)
     assert support.sum() == design.n_relevant

@@ -152,3 +152,13 @@ TALL_YARDSTICK = Case(5000, 588, trees=50)
 # These are timed in pairs: one thread against two, and an earlier release against this.
 THREADED = {"filter": FILTER_HEADLINE[2], "forest": LARGE_FOREST, "fit": PAPER_FIT}
 BASELINE_ROUNDS = {PAPER_FIT: 21, WIDE_FIT: 5, TALL_FIT: 1}
+
+WIDE_PAIRS = Case(256, 40_000)
+PAIRS = [
+    WIDE_PAIRS,
+    *simd_levels(WIDE_PAIRS),
+    replace(WIDE_PAIRS, threads=2),
+    replace(WIDE_PAIRS, values="genotypes"),
+    Case(1000, 8000),
+]
+PAIRS_IN_FITS = {PAPER_FIT: 41, Case(1000, 8000): 3, WIDE_FIT: 3}  # and their rounds

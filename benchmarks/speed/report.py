@@ -103,6 +103,24 @@ def baseline_table(t):
     )
 
 
+def pairs_table(t):
+    def rate(case, tool):
+        return case.p * (case.p - 1) / 2 / t("pairs", case, tool) / 1e6
+
+    timed = [("PLINK", cases.WIDE_PAIRS), *(("fkrfe", case) for case in cases.PAIRS)]
+    return table(
+        [
+            {
+                "Tool": tool,
+                "Case": case,
+                "Seconds": number(t("pairs", case, tool)),
+                "Million pairs a second": number(rate(case, tool)),
+            }
+            for tool, case in timed
+        ]
+    )
+
+
 def ratios(t):
     """Yield `what, ratio`."""
     by_width = [t("filter", case) for case in cases.FILTER_BY_WIDTH]
@@ -119,6 +137,10 @@ def ratios(t):
     case = cases.WIDE_FIT
     share = t("fit", case, note="peak_bytes") / (4 * case.n * case.p)
     yield f"`FKRFE()`, {case}: extra peak memory over the size of X", share
+
+    for case in cases.PAIRS_IN_FITS:
+        what = f"`FKRFE()`, {case}: time over that with `interactions=False`"
+        yield what, t("interactions", case, note="gain")
 
     case = cases.PAPER_FIT
     for tool, call in ("fkrfe", "`FKRFE()`"), ("fkrfe, paper", "`FKRFE.paper()`"):
@@ -241,6 +263,7 @@ def appendix_sections(t):
     return {work: work_table(t, work) for work in TOOLS} | {
         "fit": fit_table(t, cases.FIT_VARIANTS),
         "fit-peers": fit_peers_table(t),
+        "pairs": pairs_table(t),
         "baseline": baseline_table(t),
         "losses": losses_table(t),
         "ratios": ratios_table(t),

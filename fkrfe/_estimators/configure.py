@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,13 @@ from fkrfe._parameters import check, is_int
 from fkrfe._selection.additive import additive
 from fkrfe._selection.aspects import amounts, spread, tails
 from fkrfe._selection.dense import forest_panel, kernel
-from fkrfe._selection.plan import Plan, screen_width
+from fkrfe._selection.pair_search import check_width
+from fkrfe._selection.pairs import pairs
+from fkrfe._selection.plan import Plan, affords_all_pairs, screen_width
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import screen_and_eliminate
 from fkrfe._selection.rescreen import rescreen, shortlist
-from fkrfe._selection.select import Stage
+from fkrfe._selection.select import Stage, run
 from fkrfe._selection.size_rules import BY_LOSS
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import Settings
@@ -39,6 +42,13 @@ def check_parameters(selector: Any) -> None:
     rule = selector.n_features_to_select
     check("n_features_to_select", rule, "auto", "min", "1se", least=1)
     check("learner", selector.learner, "auto", "forest")
+    if not isinstance(selector.interactions, bool | np.bool_) and (
+        not isinstance(selector.interactions, str) or selector.interactions != "auto"
+    ):
+        raise ValueError(
+            "interactions must be 'auto', True or False; got "
+            f"{selector.interactions!r}."
+        )
     check("screen_size", selector.screen_size, "auto", "paper", least=1)
     check("n_estimators", selector.n_estimators, "auto", least=1, most=2**31 - 1)
     check("step", selector.step, "auto", least=1, fraction=True)
@@ -123,9 +133,12 @@ def make_plan(selector: Any, data: Training) -> Plan:
             "of keep too. Ask for more."
         )
     step = int(selector.step) if is_int(selector.step) else selector.step
-    published = is_published(selector)
+    published, n, p = is_published(selector), columns.n_rows, columns.n_columns
+    is_auto = isinstance(selector.interactions, str)
+    if is_forced := not is_auto and bool(selector.interactions):
+        check_width(p, "pass interactions='auto'")
     return Plan(
-        screen_size=max(screen_width(selector.screen_size, columns.n_rows), size),
+        screen_size=max(screen_width(selector.screen_size, n), size),
         n_slices=selector.n_slices,
         n_rescreens=None if selector.n_rescreens == "auto" else selector.n_rescreens,
         step=None if step == "auto" else step,
@@ -134,6 +147,8 @@ def make_plan(selector: Any, data: Training) -> Plan:
         smooth=is_smooth(selector),
         published=published,
         boosts=len(keep) > 0 and selector.estimator is None and not published,
+        pairs=p > 1 and (is_forced or (is_auto and is_smooth(selector))),
+        all_pairs=is_forced or affords_all_pairs(n, p),
     )
 
 
@@ -151,17 +166,23 @@ def is_published(selector: Any) -> bool:
 
 def make_stages(plan: Plan) -> list[Stage]:
     is_adaptive = plan.n_rescreens is None
-    stages: list[tuple[Stage, bool]] = [
+    search = _used(
         (screen_and_eliminate, True),
         (additive, plan.smooth),
         (rescreen, True),
         (shortlist, is_adaptive),
         (kernel, plan.smooth),
         (forest_panel, not plan.smooth and not plan.published),
+    )
+    return search + _used(
+        (partial(pairs, partial(run, search)), plan.pairs),
         (amounts, is_adaptive and plan.smooth),
         (tails, is_adaptive and plan.smooth),
         (spread, is_adaptive),
-    ]
+    )
+
+
+def _used(*stages: tuple[Stage, bool]) -> list[Stage]:
     return [stage for stage, is_used in stages if is_used]
 
 

@@ -38,7 +38,12 @@ def final_models(
         search = 2 * len(selected) * log(data.columns.n_columns) / outcome.n_free
         best = selection.record["criterion"].min()
         bias = Bias(selection.reference_error, search, best)
-        model = BlendedModel()._fit_table(table, outcome, forest, bias)
+        place = {j: i for i, j in enumerate(selected.tolist())}
+        products = [
+            pair._replace(first=place[pair.first], second=place[pair.second])
+            for pair in selection.selected_products
+        ]
+        model = BlendedModel()._fit_table(table, outcome, forest, bias, products)
     for fitted in forest, model:
         pass_names(selector, selected, fitted)
     return forest, model

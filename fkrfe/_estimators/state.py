@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from fkrfe._warnings import warn_once
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = "_fkrfe_format"
 _OF_INPUT = {
     "n_features_in_",

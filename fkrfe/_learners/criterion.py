@@ -26,7 +26,7 @@ FOREST = 6.0  # once for a forest's set: with any shape to choose, noise fits be
 @dataclass(frozen=True)
 class Criterion:
     n: float  # the number of independent rows: see `effective_rows`
-    p: int
+    p: int  # Any further columns are products, which stand for pairs.
     n_free: float  # see `Outcome.dimension`
     keep: Indices  # columns that were not searched for
     significant: Indices  # those that are tied to y on their own, if they are few
@@ -40,10 +40,12 @@ class Criterion:
         """Return -2 log of each column's prior probability.
 
         Half of the prior goes to the significant columns. Given the columns that
-        explain them, they are no likelier than others to fit the noise.
+        explain them, they are no likelier than others to fit the noise. A product is
+        one of p^2 / 2 pairs, in one of a few shapes.
         """
         shortlist = min(2 * len(self.significant), self.p)
         sizes = np.where(np.isin(columns, self.significant), shortlist, self.p)
+        sizes = np.where(columns < self.p, sizes, 2.0 * self.p**2)
         return 2 * np.log(np.where(np.isin(columns, self.keep), 1, sizes))
 
     def search(self, columns: Indices) -> float:

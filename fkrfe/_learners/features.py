@@ -49,11 +49,11 @@ class Features:
     @cached_property
     def scores(self) -> Floats:
         """The standardised normal scores, drawn in so that no row has much leverage."""
-        return self._standardised(ndtri(0.02 + 0.96 * self._quantiles))
+        return self._standardised(ndtri(0.02 + 0.96 * self.quantiles))
 
     def curves(self) -> Iterator[Floats]:
         """Yield a bend and two waves of the ranks, each free of those before."""
-        angles = (np.pi * (2 * self._quantiles - 1)).astype(np.float32)
+        angles = (np.pi * (2 * self.quantiles - 1)).astype(np.float32)
         done = [self.scores]
         for shape in np.abs(self.scores) ** 1.5, np.sin(angles), np.cos(2 * angles):
             curve = self._standardised(shape.astype(np.float64))
@@ -63,7 +63,8 @@ class Features:
             yield done[-1]
 
     @cached_property
-    def _quantiles(self) -> Floats:
+    def quantiles(self) -> Floats:
+        """The mid-ranks, from 0 to 1, and NaN where a value is missing."""
         ranks, totals = mid_ranks(self._known.T)
         known = ranks.T / np.maximum(totals, 1)[:, None]
         if not self._new.size:

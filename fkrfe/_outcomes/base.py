@@ -62,6 +62,13 @@ class Outcome(ABC):
         """Return what the eliminating learners fit, for `FKRFE(target=...)`."""
 
     @abstractmethod
+    def unexplained_by(self, basis: Floats) -> Floats:
+        """Return (n, k) residuals of a fit through y's link, in deviations of y.
+
+        The features, (n, m), are centred and orthonormal under the weights.
+        """
+
+    @abstractmethod
     def row_losses(self, prediction: Floats) -> Floats:
         """Return the loss of each row."""
 

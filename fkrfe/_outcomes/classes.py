@@ -11,6 +11,7 @@ from scipy.special import log_softmax, softmax
 
 from fkrfe._data import LEFT_OUT, Codes, Floats, Indices, Target
 from fkrfe._outcomes.base import Outcome
+from fkrfe._outcomes.links import class_probabilities
 from fkrfe._outcomes.slices import NSlices
 
 FEW_ROWS = 10  # A class of this size has half the say that its share would give it.
@@ -91,6 +92,11 @@ class Classes(Outcome):
         says = self.scales**2 * self.means
         total = (says * (1 - self.means)).sum()
         return float(np.clip(total / np.sort(says)[-2], 1, self.n_free))
+
+    def unexplained_by(self, basis: Floats) -> Floats:
+        fit = class_probabilities(basis, self.targets, self.row_weights)
+        residuals = (self.targets - fit) / np.sqrt(self.means * (1 - self.means))
+        return residuals[:, 1:] if len(self.classes) == 2 else residuals
 
     def row_losses(self, prediction: Floats) -> Floats:
         own = prediction[np.arange(len(self.values)), self.values]

@@ -22,6 +22,9 @@ class Grades(Classes):
         numbers = self._numbers
         return super().objective(target) if target == "raw" else numbers.objective()
 
+    def unexplained_by(self, basis: Floats) -> Floats:
+        return self._numbers.unexplained_by(basis)
+
     @property
     def unordered(self) -> Classes:
         return Classes(self.values, self.weights, self.groups, classes=self.classes)

@@ -7,9 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from fkrfe._data import Codes, Floats, Indices, Target
 from fkrfe._outcomes.base import Outcome
+from fkrfe._outcomes.links import linear_residuals, poisson_means
 from fkrfe._outcomes.slices import NSlices, quantile_slices
 from fkrfe._ranks import centred_ranks, mid_ranks
 
@@ -87,6 +89,28 @@ class Numbers(Outcome):
             )
         # Less one of its own values, y has the same losses and no offset to round.
         return replace(self, values=y - np.sort(y)[len(y) // 2])
+
+    def unexplained_by(self, basis: Floats) -> Floats:
+        """Take y on the scale that is fitted best, or its ranks on a near draw.
+
+        Counts may also have a log link, and then give Pearson's residuals.
+        """
+        ranks, y, weights = (
+            self.objective().values,
+            self.scaled.values,
+            self.row_weights,
+        )
+        scales = [ranks, ndtri(ranks.clip(1e-4, 1 - 1e-4)), y]
+        scales += [np.log(y)] if y.min() > 0 else []
+        residuals = linear_residuals(basis, np.column_stack(scales), weights)
+        errors = weights @ residuals**2 / len(y)
+        errors[0] *= 0.98
+        if basis.size and y.min() >= 0 and np.all(self.values % 1 == 0):
+            means = poisson_means(basis, y, weights)
+            if weights @ (y - means) ** 2 < errors.min() * self.scaled._total:
+                pearson = (y - means) / np.sqrt(means + means.mean() / 10)
+                return linear_residuals(basis[:, :0], pearson[:, None], weights)
+        return residuals[:, [errors.argmin()]]
 
     def row_losses(self, prediction: Floats) -> Floats:
         return (prediction - self.values) ** 2

@@ -1,10 +1,11 @@
-"""The table of what a fitted FKRFE found out about each screened column."""
+"""The tables of what a fitted FKRFE found out about columns and pairs."""
 
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from fkrfe._learners.products import Product
 from fkrfe._reports.tables import PrintedTable, column_names
 from fkrfe._selection.path import is_elsewhere
 
@@ -27,4 +28,19 @@ def summarize(selector: Any) -> PrintedTable:
         filter_score=selector.scores_[columns],
         importance=importance[columns],
         rank=selector.ranking_[columns],
+    )
+
+
+def tabulate_pairs(selector: Any, products: list[Product]) -> PrintedTable:
+    """List each pair once, by the best of its products."""
+    rising = sorted(products, key=lambda pair: pair.score)
+    best = sorted({p[:2]: p for p in rising}.values(), key=lambda pair: -pair.score)
+    first, second = np.array([pair[:2] for pair in best], np.intp).reshape(-1, 2).T
+    return PrintedTable(
+        first=first,
+        second=second,
+        score=np.array([pair.score for pair in best]),
+        p_value=np.array([pair.p_value for pair in best]),
+        first_name=np.array(column_names(selector, first), dtype=object),
+        second_name=np.array(column_names(selector, second), dtype=object),
     )

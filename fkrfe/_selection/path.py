@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._data import Floats, Indices
+from fkrfe._learners.products import Product
 from fkrfe._outcomes import Outcome
 
 Record = dict[str, Any]  # `FKRFE.path_`
@@ -40,6 +41,7 @@ class Path:
 
     steps: tuple[Step, ...] = ()
     prediction: Floats = field(default_factory=lambda: np.empty(0))  # the leader's
+    products: tuple[Product, ...] = ()  # the pairs among its columns
 
     @property
     def leader(self) -> Step:

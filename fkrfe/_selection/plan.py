@@ -7,8 +7,10 @@ from fkrfe._data import Indices
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._parameters import is_int
 from fkrfe._screening.screen import paper_size
+from fkrfe._selection.pair_search import count_pairs
 
 SHORTLIST = 28  # columns in the last round
+PAIR_BUDGET = 2**36  # pairs times rows, in which "auto" scans all pairs
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Plan:
     smooth: bool  # whether the additive and kernel learners join the forest
     published: bool  # whether the screen and y are taken as the paper takes them
     boosts: bool  # whether forests also fit what the kept columns leave
+    pairs: bool  # whether pairs are scanned
+    all_pairs: bool  # or else only those with a screened column
 
     @property
     def visit(self) -> int:
@@ -78,3 +82,8 @@ def screen_width(screen_size: int | str, n_rows: int) -> int:
     if screen_size == "auto":
         return min(4 * paper, max(paper, 150), 500)
     return paper if screen_size == "paper" else int(screen_size)
+
+
+def affords_all_pairs(n_rows: int, n_columns: int) -> bool:
+    """Below 256 rows, the time of a pair hardly falls with them."""
+    return count_pairs(n_columns) * max(n_rows, 256) <= PAIR_BUDGET

@@ -30,6 +30,7 @@ class Problem:
     rng: np.random.Generator
     threads: Threads
     report: Callable[[float], None]  # takes the share of the work that is done
+    n_products: int = 0  # the last columns, which stand for pairs
 
     def screen(self, outcome: Outcome, size: int, first: bool = False) -> Screen:
         what = self.columns, outcome, self.plan.n_slices, size
@@ -78,6 +79,7 @@ class Problem:
         n, p, favoured = self.n_effective, self.columns.n_columns, self.significant
         if len(favoured) > len(self.screened) / 2:  # The screen may not hold them all.
             favoured = favoured[:0]
+        p -= self.n_products
         return Criterion(n, p, self.objective.dimension, self.plan.keep, favoured)
 
     def step(self, learner: str, round_: int, fit: Fitted) -> Step:

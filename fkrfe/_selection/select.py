@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from fkrfe._data import Floats, Indices
+from fkrfe._learners.products import Product
 from fkrfe._selection.path import Path, Record, nearest_steps
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.size_rules import SizeRule
@@ -24,10 +25,16 @@ class Selection:
     reference_error: float  # of that step
     step: int  # the one that the rule chose
     selected: Indices
+    products: tuple[Product, ...]  # the pairs of the best step
 
     def by(self, rule: SizeRule) -> Self:
         step, selected = rule(self.record, self.best)
         return replace(self, step=step, selected=np.sort(selected))
+
+    @property
+    def selected_products(self) -> list[Product]:
+        """The pairs whose members are both selected."""
+        return [p for p in self.products if np.isin(p[:2], self.selected).all()]
 
     @property
     def signal(self) -> str:
@@ -51,13 +58,19 @@ class Selection:
         return np.cumsum(np.bincount(first_place) > 0)[first_place]
 
 
-def select(problem: Problem, stages: Sequence[Stage], rule: SizeRule) -> Selection:
+def run(stages: Sequence[Stage], problem: Problem) -> Path:
     path = Path()
     for stage in stages:
         path = stage(problem, path)
+    return path
+
+
+def select(problem: Problem, stages: Sequence[Stage]) -> Selection:
+    """Return the selection by the criterion. `Selection.by` applies another rule."""
+    path = run(stages, problem)
     leader, record = path.leader, path.record(problem.outcome)
     if leader.criterion >= 0:  # Nothing beats chance, so take as little as can be.
         leader = min(path.steps, key=lambda step: (len(step.features), step.criterion))
     best, error = path.steps.index(leader), leader.reference_error
-    scores = problem.first_screen.scores
-    return Selection(scores, record, best, error, best, leader.features).by(rule)
+    scores, selected = problem.first_screen.scores, np.sort(leader.features)
+    return Selection(scores, record, best, error, best, selected, path.products)

@@ -43,12 +43,14 @@ class FixedSize:
 
     The best set of just that size that holds it does so, or else the columns that
     lasted longest. A small class adds little to any loss, so if the set has none of
-    its `markers`, the best takes a place from the end.
+    its `markers`, the best takes a place from the end. Half of one of the `pairs` is
+    of no use, and fills a place only if nothing else can.
     """
 
     size: int
     n_kept: int
     markers: Sequence[Indices]
+    pairs: Sequence[tuple[int, int]]
 
     def __call__(self, record: Record, best: int) -> tuple[int, Indices]:
         # A step on a path of format 1 has no criterion, and goes by its loss.
@@ -57,8 +59,18 @@ class FixedSize:
         step = order[np.argmax(sizes <= self.size)]
         full = (i for i in order[sizes == self.size] if {*sets[step]} <= {*sets[i]})
         steps = step, *full, *nearest_steps(record, step)
-        columns = join(*(sets[i] for i in steps))[: self.size]
+        columns = self._filled(sets[step], join(*(sets[i] for i in steps)))
         return closest_step(record, columns), self._with_markers(columns)
+
+    def _filled(self, start: Indices, order: Indices) -> Indices:
+        columns = start[: self.size]
+        for j in order.tolist():
+            partners = (a + b - j for a, b in self.pairs if j in (a, b))
+            if len(more := join(columns, np.array([j, *partners]))) <= self.size:
+                columns = more
+            if len(columns) == self.size:
+                break
+        return join(columns, order)[: self.size]
 
     def _with_markers(self, columns: Indices) -> Indices:
         half = (self.size + self.n_kept + 1) // 2  # These stay, whatever is lacking.
@@ -70,9 +82,14 @@ class FixedSize:
         return join(columns[:half], *owed, columns)[: self.size]
 
 
-def size_rule(name: int | str, n_kept: int, markers: Sequence[Indices]) -> SizeRule:
+def size_rule(
+    name: int | str,
+    n_kept: int,
+    markers: Sequence[Indices],
+    pairs: Sequence[tuple[int, int]],
+) -> SizeRule:
     """Return the rule for `FKRFE(n_features_to_select=name)`."""
     named = {"auto": best_criterion, "min": least_loss, "1se": one_standard_error}
-    return (
-        named[name] if isinstance(name, str) else FixedSize(int(name), n_kept, markers)
-    )
+    if isinstance(name, str):
+        return named[name]
+    return FixedSize(int(name), n_kept, markers, pairs)

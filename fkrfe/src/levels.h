@@ -24,10 +24,18 @@ static inline int best_level(void) {
     if ((b & avx512) != avx512 || (saved & zmm_state) != zmm_state) return LEVEL_AVX2;
     return LEVEL_AVX512;
 }
+
+/* Only some of the processors with AVX-512 can count the bits of a lane. */
+static inline int has_vector_popcount(void) {
+    unsigned a, b, c, d;
+    return __get_cpuid_count(7, 0, &a, &b, &c, &d) && (c & bit_AVX512VPOPCNTDQ);
+}
 #elif defined(__aarch64__)
 static inline int best_level(void) { return LEVEL_NEON; }
+static inline int has_vector_popcount(void) { return 0; }
 #else
 static inline int best_level(void) { return LEVEL_SCALAR; }
+static inline int has_vector_popcount(void) { return 0; }
 #endif
 
 #endif

@@ -92,7 +92,7 @@ static void load_dense(const Dense *x, ptrdiff_t first, int width, Tile *tile) {
 }
 
 /* Load the stored values of `width` columns, and fill the shorter ones up with NaN. */
-static void load_sparse(const Sparse *x, ptrdiff_t first, int width, Tile *tile) {
+static inline void load_sparse(const Sparse *x, ptrdiff_t first, int width, Tile *tile) {
     int32_t n = 0;
     for (ptrdiff_t j = first; j < first + width; j++)
         if (x->stops[j] - x->starts[j] > n) n = (int32_t)(x->stops[j] - x->starts[j]);

@@ -1,0 +1,91 @@
+"""The scan of all pairs of columns, as a function."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fkrfe._columns.reading import open_columns
+from fkrfe._learners.effects import MOST_COLUMNS, main_effects
+from fkrfe._learners.pair_tests import p_values, score_pairs
+from fkrfe._parameters import check
+from fkrfe._reports.tables import PrintedTable
+from fkrfe._screening.pair_scan import best_of_all
+from fkrfe._screening.planes import pack_block
+from fkrfe._screening.screen import screen
+from fkrfe._selection.pair_search import check_width, count_pairs, scan_targets
+from fkrfe._threads import Threads, one_blas_thread
+from fkrfe._validation import read_training
+from fkrfe._validation.rows import warn_of_dependence
+from fkrfe._warnings import warn_once
+
+LEAST_REFITTED = 200
+
+
+def screen_pairs(
+    X: Any, y: Any, k: int = 100, *, task: str = "auto", n_jobs: int | None = None
+) -> dict[str, NDArray[Any]]:
+    """Find the pairs of columns that tell most of y beyond what each does alone.
+
+    The strongest main effects are taken out of y. All pairs are then scanned on a bit
+    or two for each value, and the best are tested at full precision, given a spline in
+    each member. The rows are taken as independent and of equal weight: for weights or
+    groups, use `FKRFE` and its ``interactions_``.
+
+    Parameters
+    ----------
+    X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+        Numbers, genotypes, booleans or categories, with or without missing values. It
+        may have up to 500,000 columns. One that has a single value in all but four
+        rows is in no pair.
+    y : array-like of shape (n,)
+        Numbers or the labels of classes.
+    k : int, default=100
+        The most pairs to return.
+    task : {"auto", "regression", "classification"}, default="auto"
+        How to read y, as for `FKRFE`.
+    n_jobs : int, default=None
+        The number of threads, which does not change the result. None means 1 and -1
+        means all cores.
+
+    Returns
+    -------
+    table : dict of ndarray
+        The best pair comes first. It prints as a table, and `pandas.DataFrame` takes
+        it. ``first`` and ``second`` are positions in X, the lower first. ``score`` is
+        a squared z statistic. ``p_value`` allows for all the pairs, by Bonferroni's
+        rule, so 0.05 needs no further correction.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fkrfe import screen_pairs
+    >>> X = np.random.default_rng(0).normal(size=(200, 3000))
+    >>> pairs = screen_pairs(X, (X[:, 7] > 0) ^ (X[:, 2500] > 0), k=3)
+    >>> int(pairs["first"][0]), int(pairs["second"][0])
+    (7, 2500)
+    >>> (pairs["p_value"] < 0.05).tolist()
+    [True, False, False]
+    """
+    check("k", k, least=1)
+    check_width(p := open_columns(X).n_columns, "use FKRFE(interactions='auto')")
+    if p < 2:
+        raise ValueError("X has 1 feature(s), and a pair takes two. Pass all columns.")
+    with warn_once(), Threads(n_jobs) as threads, one_blas_thread:
+        data = read_training(X, y, task)
+        columns, outcome, rng = data.columns, data.outcome, np.random.default_rng(0)
+        singles = screen(columns, outcome, None, MOST_COLUMNS, rng, threads)
+        table, n = columns.take(singles.varying), columns.n_rows
+        warn_of_dependence(data, table)
+        left = main_effects(table, outcome, n, p, np.empty((0, n)))
+        packed = columns.map_blocks(pack_block, threads)
+        count = min(max(2 * int(k), LEAST_REFITTED), count_pairs(p))
+        pairs = best_of_all(packed, scan_targets(left, outcome), count, threads)
+        scores = score_pairs(columns, pairs, left, outcome).scores
+    best = np.argsort(-scores, kind="stable")[:k]
+    return PrintedTable(
+        first=pairs[best, 0],
+        second=pairs[best, 1],
+        score=scores[best],
+        p_value=p_values(scores[best], p, left.residuals.shape[1]),
+    )

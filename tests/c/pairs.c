@@ -1,0 +1,56 @@
+/* Print what the pair scan finds in awkward data, for .ci/emulate. */
+#include <stdio.h>
+
+#include "forest/random.h"
+#include "pairs/kernels.c"
+
+enum { P = 21, N_BEST = 12 };
+
+static uint64_t stream;
+
+static double draw_value(int column) {
+    static const double special[] = {NAN, INFINITY, -INFINITY, 0.0, -0.0, 5e-324};
+    switch (column % 4) {
+    case 0: return draw_below(&stream, 1 << 30);
+    case 1: return draw_below(&stream, 2) + draw_below(&stream, 2);
+    case 2: return special[draw_below(&stream, 6)];
+    default: return draw_below(&stream, 20) == 0;
+    }
+}
+
+/* Every array has just the size that is promised, so the sanitizers see any slip. */
+static void run(int32_t n, int32_t n_high, int32_t n_low) {
+    const PairKernels *kernels = &AT_LEVEL(pairs);
+    int32_t width = n_words(n), count = P * N_PLANES, n_groups = (count + GROUP - 1) / GROUP;
+    size_t size = 4 * GROUP * n_groups;
+    double *values = malloc(sizeof(double) * n * P);
+    uint32_t *packed = malloc(4 * count * width), *room = malloc(4 * GROUP * width);
+    int32_t *rows = malloc(4 * (n_high + n_low)), owners[P * N_PLANES];
+    for (int32_t k = 0; k < n * P; k++) values[k] = draw_value(k % P);
+    for (int32_t i = 0; i < n_high + n_low; i++) rows[i] = n - 1 - i;
+    for (int32_t k = 0; k < count; k++) owners[k] = k / N_PLANES;
+
+    Planes planes = {count, n_high, n_low, owners};
+    planes.bits = malloc(size * words_of(&planes));
+    planes.ones = malloc(2 * size), planes.terms = malloc(N_TERMS * size);
+    Pair pairs[N_BEST];
+    Best best = {pairs, 0, N_BEST, 0};
+    printf("n %d status %d", (int)n,
+           kernels->pack(&(Dense){(char *)values, FLOAT64, P, 8 * P, 8}, n, 2, packed));
+    kernels->arrange(packed, width, rows, room, &planes);
+    kernels->scan(&planes, &planes, (int32_t[]){0, n_groups, 0, n_groups}, &best);
+    for (int k = 0; k < best.size; k++)
+        printf(" %d-%d:%.17g", (int)pairs[k].first, (int)pairs[k].second, pairs[k].score);
+    printf("\n");
+    free(values), free(packed), free(room), free(rows);
+    free(planes.bits), free(planes.ones), free(planes.terms);
+}
+
+int main(void) {
+    run(4, 1, 3);
+    run(64, 32, 32);
+    run(257, 70, 101);
+    run(2200, 1100, 993);
+    run(ONE_SORT_ROWS + 5, 40, 9000);
+    return 0;
+}

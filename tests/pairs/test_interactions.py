@@ -1,0 +1,149 @@
+"""FKRFE selects pairs whole, tells of them, and predicts by them."""
+
+import pickle
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_equal
+from problems import fit, gaussian, selected
+from scipy import sparse
+
+from fkrfe import FKRFE
+from fkrfe._data import Table
+from fkrfe._learners.products import Product, fit_factors
+from fkrfe._selection import plan
+
+QUICK = {"n_estimators": 30, "screen_size": 20}
+
+
+def pairs(selector):
+    table = selector.interactions_
+    return sorted(zip(table["first"].tolist(), table["second"].tolist(), strict=True))
+
+
+def boards(n, p, weights=(1,), seed=0):
+    X, noise = gaussian(n, p, seed)
+    terms = (w * np.sign(X[:, 2 * i] * X[:, 2 * i + 1]) for i, w in enumerate(weights))
+    return X, sum(terms) + 0.3 * noise
+
+
+@pytest.fixture(scope="module")
+def two_boards():
+    X, y = boards(1200, 600, (1.3, 1))
+    X = pd.DataFrame(X).add_prefix("snp")
+    return fit(X[:200], y[:200]), X, y
+
+
+def test_xor_is_found_only_by_the_scan():
+    X, y = boards(150, 1500)
+    selector = fit(X, y > 0)
+    assert (selected(selector), pairs(selector)) == ([0, 1], [(0, 1)])
+    assert selector.signal_ == "sparse"
+    without = fit(X, y > 0, interactions=False, **QUICK)
+    assert not {0, 1} <= {*selected(without)}
+    assert pairs(without) == []
+
+
+def test_the_table_and_the_predictions(two_boards):
+    selector, X, y = two_boards
+    table = pd.DataFrame(selector.interactions_)
+    assert selected(selector) == [0, 1, 2, 3]
+    assert pairs(selector) == [(0, 1), (2, 3)]
+    assert sorted(table["second_name"]) == ["snp1", "snp3"]
+    assert table["p_value"].max() < 0.001
+    new = selector.transform(X[200:])
+    assert selector.score(X[200:], y[200:]) > 0.88
+    assert selector.estimator_.score(new, y[200:]) < 0.8
+    assert_equal(selector.model_.predict(new), selector.predict(X[200:]))
+    loaded = pickle.loads(pickle.dumps(selector))
+    assert_equal(loaded.predict(X), selector.predict(X))
+    assert pairs(loaded) == pairs(selector)
+
+
+def test_a_fixed_size_takes_no_half_of_a_pair(two_boards):
+    selector, X, y = two_boards
+    three = selector.reselect(X[:200], y[:200], 3)
+    assert pairs(three) == [(0, 1)]
+    assert not {2, 3} & {*selected(three)}
+    fresh = fit(X[:200], y[:200], n_features_to_select=3)
+    assert_equal(three.predict(X), fresh.predict(X))
+
+
+def test_a_further_scan_finds_a_pair_behind_another():
+    assert pairs(fit(*boards(200, 1500, (4, 1)), **QUICK)) == [(0, 1), (2, 3)]
+
+
+def test_a_pair_that_the_forests_found_is_listed_and_a_sum_is_not():
+    X, noise = gaussian(300, 30)
+    both = 3 * ((X[:, 3] > 0) & (X[:, 5] > 0))
+    assert pairs(fit(X, both + 0.3 * noise, **QUICK)) == [(3, 5)]
+    assert pairs(fit(X, np.exp(X[:, 3] + X[:, 5] + 0.1 * noise), **QUICK)) == []
+
+
+def test_past_its_budget_auto_pairs_the_screened_columns(monkeypatch, capsys):
+    X, y = boards(250, 900, (1, 1))
+    X[:, 4:] *= abs(X[:, 4:]) > 1
+    y += 0.8 * np.sign(X[:, 2])
+    monkeypatch.setattr(plan, "PAIR_BUDGET", 10**6)
+    partly = fit(X, y, verbose=1, **QUICK)
+    assert pairs(partly) == [(2, 3)]
+    assert "the 20 screened columns with each of the 900" in capsys.readouterr().err
+    for other in sparse.csr_array(X), da.from_array(X, (-1, 400)):
+        assert_equal(fit(other, y, n_jobs=2, **QUICK).predict(X), partly.predict(X))
+    assert pairs(fit(X, y, verbose=1, interactions=True, **QUICK)) == [(0, 1), (2, 3)]
+    assert "all pairs of columns: 404,550" in capsys.readouterr().err
+
+
+def test_the_budget_goes_by_the_shape():
+    assert plan.affords_all_pairs(1000, 8000)
+    assert plan.affords_all_pairs(50, 23_000)
+    assert not plan.affords_all_pairs(50, 24_000)
+    assert not plan.affords_all_pairs(1000, 12_000)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"learner": "forest"}, {"n_features_to_select": "1se"}]
+)
+def test_forests_alone_scan_only_if_asked(settings):
+    X, y = boards(150, 800)
+    assert pairs(fit(X, y, **settings, **QUICK)) == []
+    asked = fit(X, y, interactions=True, **settings, **QUICK)
+    assert pairs(asked) == [(0, 1)]
+    assert asked.model_ is asked.estimator_
+
+
+def test_weights_say_which_rows_count():
+    X, y = boards(400, 400)
+    y[200:] *= -1
+    assert pairs(fit(X, y, sample_weight=np.repeat([1, 0.02], 200), **QUICK)) == [
+        (0, 1)
+    ]
+
+
+def test_repeated_measures_make_no_pair():
+    X, y = (np.repeat(part, 10, axis=0) for part in gaussian(30, 400))
+    X += 0.01 * gaussian(300, 400, 1)[0]
+    assert pairs(fit(X, y, groups=np.arange(300) // 10, **QUICK)) == []
+
+
+def test_a_step_moves_to_where_it_fits():
+    X = gaussian(300, 2)[0]
+    y = np.sign((X[:, :1] - 0.3) * X[:, 1:])
+    factors = fit_factors(Table(X, np.zeros(2, np.int32)), np.array([1, 1]), y)
+    assert factors[0][0, 1] == pytest.approx(0.3, abs=0.03)
+    values = Product(0, 1, *factors, 0, 0)(np.array([9, -np.inf, np.nan]), np.ones(3))
+    assert np.sign(values).tolist() == [1, -1, 0]
+
+
+def test_bad_input():
+    X, y = gaussian(20, 3)
+    for value in 1, None, "all", [True]:
+        with pytest.raises(ValueError, match="must be 'auto', True or False"):
+            FKRFE(interactions=value).fit(X, y)
+    wide = np.broadcast_to(y[:, None], (20, 600_000))
+    with pytest.raises(ValueError, match=r"179,999,700,000 pairs.*interactions='auto'"):
+        FKRFE(interactions=True).fit(wide, y)
+    assert pairs(fit(X[:, :1], y, interactions=True)) == []
+    assert not hasattr(FKRFE(), "interactions_")
