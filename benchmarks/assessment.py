@@ -19,8 +19,9 @@ from tqdm import tqdm
 
 from fkrfe import FKRFE, assess, simd_level
 from fkrfe._assessment.assess import make_study
-from fkrfe._assessment.held_out import choose_scorer, held_out_scores
+from fkrfe._assessment.held_out import held_out_scores
 from fkrfe._assessment.refits import Workers
+from fkrfe._assessment.scorers import choose_scorer
 from fkrfe._assessment.significance import permutation_test
 from fkrfe._assessment.splits import make_folds
 from fkrfe._validation import read_training
@@ -58,7 +59,7 @@ def one_run(draw, task, scored, seed):
     p_value = permutation_test(study, SHUFFLES, rng, workers).p_value
     if not scored:
         return p_value, np.nan
-    folds = make_folds(5, X, y, groups, study.outcome, rng)
+    folds = make_folds(5, X, groups, study, rng)
     scores, _ = held_out_scores(study, folds, choose_scorer(None, task)[1], workers)
     return p_value, scores.mean()
 

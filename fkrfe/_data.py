@@ -50,3 +50,7 @@ class Table:
 
     def take(self, positions: Indices) -> "Table":
         return Table(self.values[:, positions], self.n_levels[positions])
+
+    def beside(self, other: "Table") -> "Table":
+        values = np.vstack([self.values.T, other.values.T]).T
+        return Table(values, np.append(self.n_levels, other.n_levels))

@@ -17,7 +17,7 @@ from fkrfe._screening.error_rates import (
     permutation_test,
 )
 from fkrfe._screening.screen import Screen, highest, paper_size, score_columns, screen
-from fkrfe._threads import Threads
+from fkrfe._threads import Threads, one_blas_thread
 from fkrfe._validation import Training, read_training
 from fkrfe._validation.rows import N_COLUMNS, warn_of_dependence
 from fkrfe._validation.slips import warn_of_constants, warn_of_slips
@@ -49,9 +49,9 @@ def fused_kolmogorov(
         others. Unordered categories are compared by total variation, which is
         calibrated by permutation so that their noise scores no higher than that of
         numbers.
-    y : array-like of shape (n,)
-        The response: numbers, counts or class labels.
-    task : {"auto", "regression", "classification"}, default="auto"
+    y : array-like of shape (n,) or (n, k)
+        Numbers, class labels, several outputs or survival times, as for `FKRFE`.
+    task : {"auto", "regression", "classification", "survival"}, default="auto"
         How to read y. With "auto", text, booleans and categoricals are classes,
         fractions are regression, and whole numbers are judged by their values.
     n_slices : int or sequence of int, default=None
@@ -84,8 +84,7 @@ def fused_kolmogorov(
     check_n_slices(n_slices)
     with Threads(n_jobs) as threads:
         data = read_training(X, y, task=task)
-        slices = data.outcome.slices(n_slices)
-        return score_columns(data.columns, slices, None, threads)
+        return score_columns(data.columns, data.outcome, n_slices, threads)
 
 
 class KolmogorovFilter(ColumnSelector, VersionedEstimator):
@@ -114,7 +113,7 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         weights double that.
     alpha : float, default=0.05
         The error rate for "fwe" and "fdr", at least 0.0001 and below 1.
-    task : {"auto", "regression", "classification"}, default="auto"
+    task : {"auto", "regression", "classification", "survival"}, default="auto"
         How to read y. With "auto", text, booleans and categoricals are classes,
         fractions are regression, and whole numbers are judged by their values.
     n_slices : int or sequence of int, default=None
@@ -136,7 +135,7 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         least error rate of that kind at which each would be kept. Otherwise None.
     support_ : ndarray of bool of shape (n_features_in_,)
         Which columns are kept.
-    task_ : {"regression", "classification"}
+    task_ : {"regression", "classification", "survival"}
         How y was read.
     n_features_in_ : int
         The number of columns seen in `fit`.
@@ -179,7 +178,13 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         self.n_jobs = n_jobs
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        *,
+        covariates: Any = None,
     ) -> Self:
         """Score the columns of X against y, and choose which to keep.
 
@@ -187,14 +192,19 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
             The columns to choose from.
-        y : array-like of shape (n,)
-            The response: numbers, counts or class labels.
+        y : array-like of shape (n,) or (n, k)
+            Numbers, counts, class labels, several outputs or survival times, as for
+            `FKRFE`.
         sample_weight : array-like of shape (n,), default=None
             Relative weights of the rows, in the cuts and within each slice. Zero
             leaves a row out. Weights that depend only on the class change nothing.
         groups : array-like of shape (n,), default=None
             The subject or batch of each row, for "fwe" and "fdr". If y is constant
             within each group it is permuted between groups, and otherwise within them.
+        covariates : array-like or frame of shape (n, c), or list of str, default=None
+            What to adjust for. Columns are scored for what they add to the mean of y,
+            and y is permuted within strata. Names are of columns of X, which are then
+            kept, and count towards an int `k`.
 
         Returns
         -------
@@ -202,8 +212,17 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         """
         self._check_parameters()
         rng = generator(self.random_state)
-        with self._fitting(), Threads(self.n_jobs) as threads:
-            data = read_training(X, y, self.task, sample_weight, groups, None, self)
+        with self._fitting(), Threads(self.n_jobs) as threads, one_blas_thread:
+            data = read_training(
+                X,
+                y,
+                self.task,
+                sample_weight,
+                groups,
+                None,
+                self,
+                covariates=covariates,
+            )
             problem, k = (data.columns, data.outcome, self.n_slices), self.k
             size = paper_size(len(data.rows)) if isinstance(k, str) else int(k)
             found = screen(*problem, size, rng, threads)
@@ -217,12 +236,20 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
                 kept = kept[np.argsort(-found.priorities[kept], kind="stable")]
                 if not len(kept) and least > self.alpha:
                     _warn_of_no_power(data, least)
+            named = data.named_covariates
+            kept = kept[~np.isin(kept, named)]
+            if not isinstance(k, str):
+                kept = kept[: _room(size, len(named))]
             _warn_of_doubts(data, found, kept)
+            self._kept, self._has_covariates = (
+                named,
+                data.outcome.covariates is not None,
+            )
             self.task_ = data.outcome.task
             self.scores_ = found.scores
             self.pvalues_ = pvalues
             self.support_ = np.zeros(len(found.scores), bool)
-            self.support_[kept] = True
+            self.support_[kept] = self.support_[named] = True
         return self
 
     def _check_parameters(self) -> None:
@@ -234,6 +261,10 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
                 f"got {self.alpha!r}."
             )
 
+    def _upgrade(self, version: int) -> None:
+        if version < 3 and hasattr(self, "support_"):
+            self._kept, self._has_covariates = np.empty(0, np.intp), False
+
     def _check_state(self) -> None:
         if self.support_.dtype != bool:
             raise ValueError("support_ is not an array of booleans.")
@@ -241,6 +272,14 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
             values = getattr(self, name)
             if values is not None and values.shape != (self.n_features_in_,):
                 raise ValueError(f"{name} does not have one entry for each column.")
+
+
+def _room(k: int, n_named: int) -> int:
+    if k < n_named:
+        raise ValueError(
+            f"k is {k}, but it counts the {n_named} named covariates too. Ask for more."
+        )
+    return k - n_named
 
 
 def _warn_of_no_power(data: Training, least: float) -> None:

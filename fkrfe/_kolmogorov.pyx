@@ -1,7 +1,7 @@
 """Hand blocks of columns to the filter's kernels in src/filter/, without the GIL.
 
-All of it trusts that `steps` and `slices` are as `_screening` makes them, and that
-blocks are as `_data.Block` describes them.
+All of it trusts that `steps`, `slices` and `vectors` are as `_screening` makes them,
+and that blocks are as `_data.Block` describes them.
 """
 
 from libc.stddef cimport ptrdiff_t
@@ -29,6 +29,13 @@ cdef extern from "filter/filter.h" nogil:
         const int64_t *totals
         int64_t total
 
+    enum:
+        CHUNK
+
+    ctypedef struct Vectors:
+        int32_t n_rows, width, n_walked
+        const double *values
+
     ctypedef struct Sparse:
         const double *values
         const int32_t *rows
@@ -51,13 +58,17 @@ cdef extern from "filter/filter.h" nogil:
         int (*mean_distances)(const Dense *, const Steps *, double *) noexcept nogil
         int (*contrast_dense)(const Dense *, const Slices *, double *) noexcept nogil
         int (*contrast_sparse)(const Sparse *, const Slices *, double *) noexcept nogil
+        int (*moments_dense)(const Dense *, const Vectors *, double *) noexcept nogil
+        int (*moments_sparse)(const Sparse *, const Vectors *, double *) noexcept nogil
 
+    ptrdiff_t n_moments(const Vectors *)
     const Kernels *kernels_at(int level)
     int32_t c_shuffled_variations "shuffled_variations"(
         const Categories *, const Steps *, double, int32_t, int32_t, double *
     )
 
 CONSTANT = CONSTANT_SCORE
+CHUNK_SIZE = CHUNK
 
 
 cdef int check_rows(Py_ssize_t of_x, Py_ssize_t of_y) except -1:
@@ -87,6 +98,12 @@ cdef Slices view_slices(slices, Py_ssize_t n_rows) except *:
         n_rows, labels.shape[0], totals.shape[0],
         &labels[0, 0], &masses[0], &totals[0], slices.masses.sum(),
     )
+
+
+cdef Vectors view_vectors(vectors, int32_t n_walked, Py_ssize_t n_rows) except *:
+    cdef const double[:, ::1] values = vectors
+    check_rows(n_rows, values.shape[0])
+    return Vectors(n_rows, values.shape[1], n_walked, &values[0, 0])
 
 
 cdef int check_memory(int status) except -1:
@@ -172,6 +189,32 @@ def contrast_sparse(matrix, slices, int level):
         status = kernels_at(level).contrast_sparse(&view.x, &c_slices, &out[0, 0, 0])
     check_memory(status)
     return cdfs[view.places]
+
+
+def moments_dense(values, vectors, int32_t n_walked, int level):
+    """Return the sums of each column's ranks times the vectors, as filter.h says."""
+    cdef Vectors v = view_vectors(vectors, n_walked, values.shape[0])
+    cdef Dense x = view_dense(values)
+    moments = np.empty((x.n_columns, n_moments(&v)))
+    cdef double[:, ::1] out = moments
+    cdef int status
+    with nogil:
+        status = kernels_at(level).moments_dense(&x, &v, &out[0, 0])
+    check_memory(status)
+    return moments
+
+
+def moments_sparse(matrix, vectors, int32_t n_walked, int level):
+    """Do the same for a CSC array."""
+    cdef Vectors v = view_vectors(vectors, n_walked, matrix.shape[0])
+    cdef ByLength view = ByLength(matrix)
+    moments = np.empty((matrix.shape[1], n_moments(&v)))
+    cdef double[:, ::1] out = moments
+    cdef int status
+    with nogil:
+        status = kernels_at(level).moments_sparse(&view.x, &v, &out[0, 0])
+    check_memory(status)
+    return moments[view.places]
 
 
 def mean_distances(values, steps, int level):

@@ -15,10 +15,10 @@ from fkrfe._estimators.scoring import Scored
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._learners.blend import KERNELS, Bias, fit_blend, smooth_scores
 from fkrfe._learners.products import Product, with_products
-from fkrfe._outcomes import OUTCOMES, Outcome
+from fkrfe._outcomes import OUTCOMES, Single
 from fkrfe._threads import one_blas_thread
 from fkrfe._trees.trees import check_array
-from fkrfe._validation.new_rows import take_new
+from fkrfe._validation.new_rows import take_all_new
 
 REACH = 0.25  # how far a prediction may lie outside the range of y, in ranges
 
@@ -33,7 +33,7 @@ class BlendedModel(Scored, VersionedEstimator):
     def _fit_table(
         self,
         table: Table,
-        outcome: Outcome,
+        outcome: Single,
         forest: BaseForest,
         bias: Bias,
         products: Sequence[Product],
@@ -77,7 +77,7 @@ class BlendedModel(Scored, VersionedEstimator):
 
     def _predict(self, X: Any) -> Floats:
         columns = read_fitted(self, X, self._forest._levels)
-        return self._predict_table(take_new(columns, np.arange(columns.n_columns)))
+        return self._predict_table(take_all_new(columns))
 
     def _predict_table(self, table: Table) -> Floats:
         forest = self._forest

@@ -38,11 +38,11 @@ def screen_pairs(
         Numbers, genotypes, booleans or categories, with or without missing values. It
         may have up to 500,000 columns. One that has a single value in all but four
         rows is in no pair.
-    y : array-like of shape (n,)
-        Numbers or the labels of classes.
+    y : array-like of shape (n,) or (n, k)
+        Numbers, class labels, several outputs or survival times, as for `FKRFE`.
     k : int, default=100
         The most pairs to return.
-    task : {"auto", "regression", "classification"}, default="auto"
+    task : {"auto", "regression", "classification", "survival"}, default="auto"
         How to read y, as for `FKRFE`.
     n_jobs : int, default=None
         The number of threads, which does not change the result. None means 1 and -1

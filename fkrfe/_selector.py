@@ -1,7 +1,6 @@
 """FKRFE, the selector."""
 
-from contextlib import nullcontext
-from copy import copy, deepcopy
+from copy import deepcopy
 from itertools import starmap
 from typing import Any, Self
 
@@ -13,19 +12,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from fkrfe._columns import read_fitted
 from fkrfe._columns.names import open_fitted
+from fkrfe._composite import CovariateModel, predict_table
 from fkrfe._data import Floats
 from fkrfe._estimators import configure
-from fkrfe._estimators.base_forest import BaseForest
 from fkrfe._estimators.final import final_models
 from fkrfe._estimators.fingerprint import fingerprint
-from fkrfe._estimators.scoring import Scored
+from fkrfe._estimators.scoring import score_predictions
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._estimators.transform import ColumnSelector
 from fkrfe._learners.products import Product
-from fkrfe._model import BlendedModel
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._parameters import RandomState, generator
 from fkrfe._progress import progress, say
+from fkrfe._reports.outputs import served_outputs
 from fkrfe._reports.substitutes import find_substitutes
 from fkrfe._reports.summary import summarize, tabulate_pairs
 from fkrfe._selection.pairs import describe_scan
@@ -35,6 +34,7 @@ from fkrfe._selection.select import Selection, select
 from fkrfe._selection.size_rules import BY_LOSS, size_rule
 from fkrfe._threads import Threads, one_blas_thread
 from fkrfe._validation import Training
+from fkrfe._validation.covariates import are_names
 from fkrfe._validation.new_rows import take_new
 from fkrfe._validation.rows import warn_of_dependence, warn_of_small_sample
 from fkrfe._validation.slips import warn_of_slips
@@ -42,10 +42,10 @@ from fkrfe._warnings import warn, warn_once
 
 
 def _may_have_classes(selector: "FKRFE") -> bool:
-    return getattr(selector, "task_", selector.task) != "regression"
+    return getattr(selector, "task_", selector.task) not in ("regression", "survival")
 
 
-class FKRFE(Scored, ColumnSelector, VersionedEstimator):
+class FKRFE(ColumnSelector, VersionedEstimator):
     """Select columns by a fused Kolmogorov screen and recursive elimination.
 
     The screen keeps the columns whose distribution changes most with y, and forests
@@ -63,10 +63,10 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         set with the least out-of-bag loss, and "1se" their smallest within one standard
         error of it. At least one column is selected, even from noise: see `signal_`,
         and `assess` for a test.
-    task : "auto", "regression" or "classification", default="auto"
-        "auto" decides from y, or from `estimator`. Before `fit`, scikit-learn treats
-        the selector as a classifier, and stratifies its folds, only if the task is
-        explicit.
+    task : "auto", "regression", "classification" or "survival", default="auto"
+        "auto" decides from y, or from `estimator`; it takes only a structured array as
+        survival. Before `fit`, scikit-learn treats the selector as a classifier, and
+        stratifies its folds, only if the task is explicit.
     screen_size : "auto", "paper" or int, default="auto"
         The number of columns that pass the first screen; later ones pass half as
         many. "paper" is ceil(n / ln n), and "auto" up to four times that.
@@ -140,13 +140,15 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         (positions in X), ``score`` and ``p_value`` as in `screen_pairs`, and
         ``first_name`` and ``second_name``.
     task_ : str
-        "regression" or "classification".
+        "regression", also for several outputs, "classification" or "survival".
     estimator_ : forest
-        Fitted on the selected columns and the untransformed y.
+        Fitted on the selected columns and the untransformed y, or for survival its
+        martingale residuals. For several outputs it holds one each, in ``estimators_``.
     model_ : model
         What `predict` uses. It takes the selected columns, as `estimator_` does, and
         blends that forest with kernel ridge fits. It holds up to 400 training rows of
-        those columns. Where forests judge alone, it is `estimator_`.
+        those columns. Where forests judge alone, it is `estimator_`. After a fit with
+        covariates beside X, it is a model that takes ``covariates=`` too.
     classes_ : ndarray of shape (n_classes,)
         The sorted labels, for classes.
     n_features_in_ : int
@@ -233,7 +235,13 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         return cls(**published | overrides)
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        *,
+        covariates: Any = None,
     ) -> Self:
         """Select columns of X, and fit a model on them.
 
@@ -241,12 +249,19 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
             Numbers or categories, with or without missing values.
-        y : array-like of shape (n,)
-            Numbers or the labels of classes, whose order is used if they have one.
+        y : array-like of shape (n,) or (n, k)
+            Numbers, or the labels of classes, whose order is used if they have one. Or
+            k numeric outputs. Or survival times: a structured array of a boolean event
+            and a time, or those two columns with ``task="survival"``.
         sample_weight : array-like of shape (n,), optional
             Relative weights of the rows. A weight of zero leaves the row out.
         groups : array-like of shape (n,), optional
             The subject of each row. The bootstrap then draws whole subjects.
+        covariates : array-like or frame of shape (n, c), or list of str, optional
+            What to adjust for: numbers or categories, with or without missing values.
+            Columns are chosen for what they add to them. Names are of columns of X,
+            which are then kept, as by `keep`. Values stay out of `transform`, and are
+            needed again to predict.
 
         Returns
         -------
@@ -254,13 +269,16 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         """
         configure.check_parameters(self)
         rng = generator(self.random_state)
-        task = configure.given_task(self)
+        task = configure.given_task(self, y)
         with (
             self._fitting(),
             Threads(self.n_jobs) as threads,
+            one_blas_thread,
             progress("FKRFE", self.verbose) as report,
         ):
-            data = configure.read_data(self, X, y, sample_weight, groups, task)
+            data = configure.read_data(
+                self, X, y, sample_weight, groups, covariates, task
+            )
             self._seed = int(rng.integers(2**31))
             problem = configure.make_problem(self, data, rng, threads, report)
             plan, first = problem.plan, problem.first_table
@@ -269,8 +287,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
             self._markers = problem.markers
             if self.verbose and plan.pairs:
                 say(describe_scan(problem))
-            with one_blas_thread if plan.smooth or plan.pairs else nullcontext():
-                selection = select(problem, configure.make_stages(plan))
+            selection = select(problem, configure.make_stages(plan))
             self._first_screen = np.sort(problem.screened)
             self._fingerprint = fingerprint(data.outcome, problem.screened, first)
             return self._adopt(selection, data, plan, threads)
@@ -283,6 +300,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         *,
         sample_weight: Any = None,
         groups: Any = None,
+        covariates: Any = None,
     ) -> Self:
         """Return a new selector with another size or rule, from the same path.
 
@@ -291,7 +309,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
 
         Parameters
         ----------
-        X, y, sample_weight, groups
+        X, y, sample_weight, groups, covariates
             As they were given to `fit`. Other data gives a warning, and a new fit.
         n_features_to_select : "auto", "min", "1se" or int
             The new size rule.
@@ -304,8 +322,10 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         open_fitted(self, X)
         new = deepcopy(self).set_params(n_features_to_select=n_features_to_select)
         configure.check_parameters(new)
-        with warn_once(), Threads(self.n_jobs) as threads:
-            data = configure.read_data(new, X, y, sample_weight, groups, self.task_)
+        with warn_once(), Threads(self.n_jobs) as threads, one_blas_thread:
+            data = configure.read_data(
+                new, X, y, sample_weight, groups, covariates, self.task_
+            )
             plan = configure.make_plan(new, data)
             if plan.size > (widest := self.path_["n_features"].max()):
                 raise ValueError(
@@ -314,12 +334,12 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
                 )
             if not self._was_fitted_on(data):
                 warn(
-                    "X, y, sample_weight or groups are not the same as at fit, so "
-                    "reselect fits anew. Pass it all that fit was given."
+                    "X, y, sample_weight, groups or covariates are not the same as at "
+                    "fit, so reselect fits anew. Pass it all that fit was given."
                 )
             elif n_features_to_select in BY_LOSS or self._has_path_of(plan, data):
                 return new._adopt(new._selection(), data, plan, threads)
-            return new.fit(X, y, sample_weight, groups)
+            return new.fit(X, y, sample_weight, groups, covariates=covariates)
 
     @property
     def classes_(self) -> NDArray[Any]:
@@ -332,38 +352,66 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         check_is_fitted(self)
         return tabulate_pairs(self, self._selection().selected_products)
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: Any, *, covariates: Any = None) -> NDArray[Any]:
         """Predict y from the selected columns.
 
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
             Rows with the same columns as at `fit`.
+        covariates : array-like or frame of shape (n, c), optional
+            Those of these rows, if `fit` was given values of covariates.
 
         Returns
         -------
-        y : ndarray of shape (n,)
+        y : ndarray of shape (n,) or (n, k)
+            For survival it is a risk, higher for a sooner event. Only its order counts.
         """
-        prediction = self._predict(X)
-        if self.task_ == "regression":
+        prediction = self._predict(X, covariates)
+        if self.task_ != "classification":
             return prediction
         return self.classes_[prediction.argmax(axis=1)]
 
     @available_if(_may_have_classes)
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: Any, *, covariates: Any = None) -> Floats:
         """Predict the probability of each class.
 
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
             Rows with the same columns as at `fit`.
+        covariates : array-like or frame of shape (n, c), optional
+            Those of these rows, if `fit` was given values of covariates.
 
         Returns
         -------
         probabilities : ndarray of shape (n, n_classes)
             The columns follow `classes_`.
         """
-        return self._predict(X)
+        return self._predict(X, covariates)
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None
+    ) -> float:
+        """Score the predictions: by R^2, accuracy, or Harrell's concordance.
+
+        Parameters
+        ----------
+        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
+            Rows with the same columns as at `fit`.
+        y : array-like of shape (n,) or (n, k)
+            Their true response. Several outputs give the mean of their R^2.
+        sample_weight : array-like of shape (n,), optional
+            Their weights. In the concordance, a pair weighs as their product.
+        covariates : array-like or frame of shape (n, c), optional
+            Those of these rows, if `fit` was given values of covariates.
+
+        Returns
+        -------
+        score : float
+        """
+        predicted = self.predict(X, covariates=covariates)
+        return score_predictions(self, predicted, y, sample_weight)
 
     def summary(self) -> dict[str, NDArray[Any]]:
         """Tabulate the screened columns, the selected ones first.
@@ -374,7 +422,8 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
             It prints as a table, and `pandas.DataFrame` takes it. The keys are
             ``name``, ``column`` (the position in X), ``filter_score``, ``importance``
             and ``rank`` (1 for the selected). The importance comes from the chosen
-            set or, for a column outside it, from the nearest set that held it.
+            set or, for a column outside it, from the nearest set that held it. For
+            several outputs, ``outputs`` names those that a selected column serves.
         """
         return summarize(self)
 
@@ -446,19 +495,24 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
         self.n_features_, self._kept = len(selected), plan.keep
         self._products = [*map(tuple, selection.products)]
+        self._served = served_outputs(data.outcome, table, self._seed, threads)
+        self._has_covariates = data.outcome.covariates is not None
         self.support_ = self.ranking_ == 1
         return self
 
-    def _predict(self, X: Any) -> Floats:
+    def _predict(self, X: Any, covariates: Any) -> Floats:
         selected = self.get_support(indices=True)
-        table = take_new(read_fitted(self, X, self._levels), selected)
-        if isinstance(self.model_, BaseForest | BlendedModel):
-            return self.model_._predict_table(table)
-        model = copy(self.model_)
-        vars(model).pop("feature_names_in_", None)  # They are checked already.
-        if self.task_ == "regression":
-            return model.predict(table.values)
-        return model.predict_proba(table.values)
+        table = take_new(columns := read_fitted(self, X, self._levels), selected)
+        if isinstance(self.model_, CovariateModel):
+            return self.model_._predict_beside(table, covariates)
+        if covariates is not None and not are_names(
+            covariates, columns, columns.n_rows
+        ):
+            raise ValueError(
+                "fit was given no values of covariates, so the model takes none. Leave "
+                "them out, or fit with them."
+            )
+        return predict_table(self.model_, table)
 
     def _upgrade(self, version: int) -> None:
         if version == 1:
@@ -474,7 +528,7 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
         if version < 3:  # Forests alone scan nothing under "auto".
             self.interactions = "auto" if self.learner == "forest" else False
         if version < 3 and hasattr(self, "support_"):
-            self._products = []
+            self._products, self._served, self._has_covariates = [], [], False
 
     def _check_state(self) -> None:
         n_columns, path = self.n_features_in_, self.path_
@@ -498,9 +552,10 @@ class FKRFE(Scored, ColumnSelector, VersionedEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags, task = super().__sklearn_tags__(), getattr(self, "task_", self.task)
+        tags.target_tags.multi_output = task == "regression"
         if task != "classification":
             tags.regressor_tags = RegressorTags()
-        if task != "regression":
+        if _may_have_classes(self):
             tags.classifier_tags = ClassifierTags()
         kinds = {"classification": "classifier", "regression": "regressor"}
         tags.estimator_type = kinds.get(str(task))

@@ -26,8 +26,23 @@ def spectra(n, seed=0):
     return X, amounts[:, 0]
 
 
-def fit(X, y, *, sample_weight=None, groups=None, **parameters):
-    return FKRFE(random_state=0, **parameters).fit(X, y, sample_weight, groups)
+def survival(events, times):
+    y = np.empty(len(times), [("event", bool), ("time", float)])
+    y["event"], y["time"] = events, times
+    return y
+
+
+def censored(risks, seed=0, follow_up=0):
+    """Draw times by these log hazards, and censor about half of them."""
+    rng = np.random.default_rng(seed + 1000)
+    times = rng.exponential(np.exp(-risks))
+    ends = rng.exponential(np.exp(follow_up), len(times))
+    return survival(times < ends, np.minimum(times, ends))
+
+
+def fit(X, y, *, sample_weight=None, groups=None, covariates=None, **parameters):
+    selector = FKRFE(random_state=0, **parameters)
+    return selector.fit(X, y, sample_weight, groups, covariates=covariates)
 
 
 def selected(selector):

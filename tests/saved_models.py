@@ -35,12 +35,16 @@ def fit_all():
     X = pd.DataFrame(columns).astype({"site": "category"})
     rows = {"sample_weight": rng.uniform(1, 2, n), "groups": np.arange(n) // 2}
     small = {"n_estimators": 8, "random_state": 0}
+    outputs_ = np.c_[y, columns["x1"] + rng.normal(size=n)]
     estimators = {
         "KolmogorovFilter": fkrfe.KolmogorovFilter(2, random_state=0).fit(X, y),
         "ForestRegressor": fkrfe.ForestRegressor(**small).fit(X, y, **rows),
         "ForestClassifier": fkrfe.ForestClassifier(**small).fit(X, labels, **rows),
         "FKRFE": fkrfe.FKRFE(3, keep=["site"], **small).fit(X, y, **rows),
         "FKRFE of classes": fkrfe.FKRFE(2, **small).fit(X, labels),
+        "FKRFE of a study": fkrfe.FKRFE(2, **small).fit(
+            X, outputs_, covariates=["site"]
+        ),
     }
     return columns, estimators
 

@@ -6,9 +6,10 @@ while (length(line <- readLines(input, 1))) {
   job <- strsplit(line, "\t")[[1]]
   n <- as.integer(job[2])
   p <- as.integer(job[3])
-  table <- matrix(readBin(job[1], "double", n * (p + 1)), n)
+  table <- matrix(readBin(job[1], "double", n * (p + 2)), n)
+  y <- if (job[4] == "cox") cbind(time = table[, p + 1], status = table[, p + 2]) else table[, p + 1]
   set.seed(as.integer(job[5]))
-  fit <- suppressWarnings(cv.glmnet(table[, 1:p], table[, p + 1], family = job[4]))
+  fit <- suppressWarnings(cv.glmnet(table[, 1:p], y, family = job[4]))
   writeBin(unlist(lapply(c(coef(fit, s = "lambda.min")), as.vector), use.names = FALSE), job[1])
   cat("done\n")
 }

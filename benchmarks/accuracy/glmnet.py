@@ -18,13 +18,22 @@ def is_installed():
 
 def coefficients(X, y, family, seed):
     """Return a row for each output: its intercept, then a weight for each column."""
+    return _ask(X, [y], family, seed).reshape(-1, X.shape[1] + 1)
+
+
+def cox_coefficients(X, y, seed):
+    """glmnet takes no time of 0, and only their order counts."""
+    return _ask(X, [y["time"] + 1, y["event"]], "cox", seed)
+
+
+def _ask(X, responses, family, seed):
     with TemporaryDirectory() as folder:
         path, process = Path(folder) / "table", _process()
-        np.vstack([X.T, y]).astype(float).tofile(path)
+        np.vstack([X.T, *responses]).astype(float).tofile(path)
         print(path, *X.shape, family, seed, sep="\t", file=process.stdin, flush=True)
         if process.stdout.readline() != "done\n":
             raise RuntimeError("glmnet failed: see R's message above.")
-        return np.fromfile(path).reshape(-1, X.shape[1] + 1)
+        return np.fromfile(path)
 
 
 @cache

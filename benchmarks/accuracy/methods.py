@@ -31,9 +31,10 @@ def as_selection(selector):
     return Selection(selector.get_support(indices=True), predict, signal)
 
 
-def fit_default(X, y, task, seed, **settings):
+def fit_default(X, y, task, seed, covariates=None, **settings):
     kind = fkrfe.KolmogorovFilter if "k" in settings else fkrfe.FKRFE
-    return kind(task=task, random_state=seed, **settings).fit(X, y)
+    extras = {} if covariates is None else {"covariates": covariates}
+    return kind(task=task, random_state=seed, **settings).fit(X, y, **extras)
 
 
 def significant_pairs(X, y, task):
@@ -100,6 +101,7 @@ METHODS = {
     "lasso": Method("Lasso", rivals.lasso),
     "fbed": Method("FBED", rivals.fbed),
     "glmnet": Method("glmnet", rivals.cv_glmnet, glmnet.is_installed),
+    "multi-lasso": Method("MultiTaskLassoCV", rivals.multi_task_lasso),
     "pls": Method("PLS", rivals.pls),
     "abess": Method("abess", rivals.best_subset, has("abess")),
     "rank-abess": Method("abess on ranks", rivals.rank_best_subset, has("abess")),

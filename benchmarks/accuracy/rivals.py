@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import softmax
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.feature_selection import f_classif, f_regression
-from sklearn.linear_model import LassoCV, LinearRegression, lasso_path
+from sklearn.linear_model import LassoCV, LinearRegression, MultiTaskLassoCV, lasso_path
 from sklearn.model_selection import KFold
 from sklearn.preprocessing import StandardScaler
 
@@ -110,7 +110,7 @@ def likelihood_ratios(X, y, given):
 
 
 def predictor(model, task):
-    return model.predict if task == "regression" else model.predict_proba
+    return model.predict_proba if task == "classification" else model.predict
 
 
 def lasso(X, y, task, seed):
@@ -120,8 +120,23 @@ def lasso(X, y, task, seed):
     return Selection(np.flatnonzero(model.coef_), lambda new: model.predict(scale(new)))
 
 
+def multi_task_lasso(X, y, task, seed):
+    """`MultiTaskLassoCV` on standardised columns and outputs."""
+    of_x, of_y = StandardScaler().fit(X), StandardScaler().fit(y)
+    model = MultiTaskLassoCV(cv=KFold(5, shuffle=True, random_state=seed))
+    model.fit(of_x.transform(X), of_y.transform(y))
+
+    def predict(new):
+        return of_y.inverse_transform(model.predict(of_x.transform(new)))
+
+    return Selection(np.flatnonzero(model.coef_.any(axis=0)), predict)
+
+
 def cv_glmnet(X, y, task, seed):
     """R's `cv.glmnet` with its defaults, at `lambda.min`."""
+    if task == "survival":
+        slopes = glmnet.cox_coefficients(X, y, seed)
+        return Selection(np.flatnonzero(slopes), lambda new: new @ slopes)
     families = {"regression": "gaussian", "classification": "binomial"}
     many = task == "classification" and y.max() > 1
     weights = glmnet.coefficients(X, y, "multinomial" if many else families[task], seed)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from sklearn.metrics import r2_score
 
 from accuracy import real
 from accuracy.ablation import DENSE_AND_MODEL, FOCUSED, SPARSE
@@ -10,6 +11,8 @@ from accuracy.designs import DESIGNS, ROUGH
 from accuracy.pairs import NO_PAIRS, PAIRS
 from accuracy.rare import RARE
 from accuracy.rivals import forest, predictor
+from accuracy.study_designs import STUDY_DESIGNS
+from fkrfe._outcomes import Survival
 from fkrfe.datasets import make_example
 
 FIRST_SEED = 10_000  # Lower seeds are for tuning.
@@ -87,12 +90,17 @@ def false_pairs(select, name, seed):
 
 def rare(select, name, seed):
     rng = np.random.default_rng(seed)
-    X, y, n_true, settings = RARE[name](rng)
+    X, y, n_true, settings = (RARE | STUDY_DESIGNS)[name](rng)
     order = rng.permutation(X.shape[1])
     if "keep" in settings:
         settings["keep"] = np.argsort(order)[settings["keep"]].tolist()
     found = select(X[:, order], y, "auto", seed, **settings)
-    return recovery(found.columns, order < n_true)
+    n_found = np.sum(order[found.columns] < n_true)
+    return recovery(found.columns, order < n_true) | {
+        "true": n_found,
+        "false": len(found.columns) - n_found,
+        "next": n_true in order[found.columns],
+    }
 
 
 def prediction(select, name, seed):
@@ -137,6 +145,23 @@ def cross_validation(select, name, seed):
     return {"skill": skill(*map(np.array, (truth, predicted))), "size": np.mean(sizes)}
 
 
+def other_responses(select, name, seed):
+    """Average the folds' concordances, or the outputs' R^2 over all the folds."""
+    task, splits = real.task_of(name), [*real.folds(name, abs(seed - FIRST_SEED))]
+    found = [select(split.X, split.y, task, seed) for split in splits]
+    truth = [split.y_test for split in splits]
+    predicted = [f.predict(s.X_test) for f, s in zip(found, splits, strict=True)]
+    if task == "survival":
+        score = np.mean([*map(concordance, truth, predicted)])
+    else:
+        score = r2_score(np.vstack(truth), np.vstack(predicted))
+    return {"score": score, "size": np.mean([len(f.columns) for f in found])}
+
+
+def concordance(y, risks):
+    return Survival(np.column_stack([y["event"], y["time"]])).concordance(risks)
+
+
 def reseeded(select, name, seed):
     """Select twice from the same rows, and count the columns that both times have."""
     split, task = next(real.folds(name, 0)), real.TASKS[name]
@@ -157,6 +182,8 @@ STUDIES = {
     "tecator": tecator,
     "real": cross_validation,
     "seeds": reseeded,
+    "studies": rare,
+    "responses": other_responses,
 }
 
 
@@ -193,6 +220,11 @@ def plan():
     for name in NO_PAIRS:
         yield focused("no-pairs", name, 100)
     yield focused("prediction", "two checkerboards", 5)
+    for name in STUDY_DESIGNS:
+        yield focused("studies", name, 20)
+    for names, rival in (real.SURVIVAL, "glmnet"), (real.OUTPUTS, "multi-lasso"):
+        for name in names:
+            yield focused("responses", name, 3, **{rival: 3})
     for name in PREDICTED:
         runs = dict.fromkeys(("default", "baseline"), 5)
         yield "prediction", name, runs | variants(DENSE_AND_MODEL, 1)

@@ -7,20 +7,25 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from fkrfe._assessment.held_out import choose_scorer, held_out_scores
+from fkrfe._assessment.held_out import held_out_scores
 from fkrfe._assessment.refits import Study, Workers, quiet
 from fkrfe._assessment.result import Assessment, kept_columns
+from fkrfe._assessment.scorers import choose_scorer
 from fkrfe._assessment.significance import permutation_test
 from fkrfe._assessment.splits import check_size, make_folds, make_halves
 from fkrfe._assessment.stability import nogueira_index, selection_frequency
 from fkrfe._estimators.configure import given_task
 from fkrfe._estimators.scoring import are_unusual
 from fkrfe._filter import KolmogorovFilter
+from fkrfe._outcomes import Single
 from fkrfe._parameters import RandomState, check, check_n_jobs, generator
 from fkrfe._progress import progress
 from fkrfe._selector import FKRFE
-from fkrfe._validation import Training, read_training, resolve_task
+from fkrfe._validation import Training, read_training
+from fkrfe._validation.covariates import as_columns
 from fkrfe._validation.response import read_classes
+from fkrfe._validation.tabular import warn_if_like_survival
+from fkrfe._validation.task import choose_task
 from fkrfe._validation.vectors import Vector, read_vector
 
 N_PAIRS = 16  # of halves; with the other defaults, that makes at most 170 fits
@@ -38,6 +43,8 @@ def assess(
     random_state: RandomState = None,
     n_jobs: int | None = None,
     verbose: int = 0,
+    sample_weight: Any = None,
+    covariates: Any = None,
 ) -> Assessment:
     """Tell whether there is signal, how well it predicts, and which columns are stable.
 
@@ -52,15 +59,17 @@ def assess(
         a forest on the columns that it keeps.
     X : array-like, frame, sparse matrix or Dask array of shape (n, p)
         All the columns, before any selection that looked at y.
-    y : array-like of shape (n,)
-        The response. The task is decided once, on all of it.
+    y : array-like of shape (n,) or (n, k)
+        The response, as for `FKRFE`. The task is decided once, on all of it.
     cv : int, splitter or iterable of (train, test), default=5
-        An int gives shuffled folds, stratified for classes, that keep groups whole.
+        An int gives shuffled folds, stratified by class or by event, that keep groups
+        whole.
     groups : array-like of shape (n,), default=None
         The subject of each row, where several rows come from one. If y is constant
         within each group it is shuffled between the groups, and else within them.
     scoring : str or callable, default=None
-        A scikit-learn scorer or its name. None is R^2, or balanced accuracy.
+        A scikit-learn scorer or its name. None is R^2, balanced accuracy, or for
+        survival Harrell's concordance.
     n_permutations : int, default=99
         The most shuffles of y. The least possible p-value is 1 / (n_permutations + 1).
         The test stops early once p is sure to be above 0.1, and 0 skips it.
@@ -72,6 +81,12 @@ def assess(
         one, each fit uses a single thread.
     verbose : int, default=0
         1 shows a progress bar.
+    sample_weight : array-like of shape (n,), default=None
+        Relative weights of the rows, in the fits and the scores. Zero leaves a row out.
+        Unless they depend only on the class, a test that finds signal is run twice.
+    covariates : array-like or frame of shape (n, c), or list of str, default=None
+        What to adjust for, as in `FKRFE.fit`. The test then asks whether X adds to
+        them, and the baseline is a model of them alone.
 
     Returns
     -------
@@ -98,23 +113,30 @@ def assess(
     check_n_jobs(n_jobs)
     # Streams of their own keep each part the same, whatever the others draw.
     for_seed, for_folds, for_test, for_halves = generator(random_state).spawn(4)
-    task = given_task(selector) if isinstance(selector, FKRFE) else selector.task
+    task = given_task(selector, y) if isinstance(selector, FKRFE) else selector.task
     with quiet():
-        data = read_training(X, y, task=task, groups=groups)
-        labels = read_vector("y", y)
+        data = read_training(X, y, task, sample_weight, groups, covariates=covariates)
+        labels = read_vector("y", y) if isinstance(data.outcome, Single) else None
     check_size(data.outcome)
-    resolve_task(y, task)  # for its warning, if the task is in doubt
+    # These are for their warnings, if the task is in doubt.
+    if labels is not None:
+        choose_task(labels.complete(data.rows), task)
+    elif data.outcome.task == "regression":
+        warn_if_like_survival(data.outcome.values, task)
     score_name, scorer = choose_scorer(scoring, data.outcome.task)
     workers = Workers(X, n_jobs)
-    study = make_study(selector, data, for_seed, workers.count > 1, labels.order)
-    folds = make_folds(cv, X, study.y, groups, study.outcome, for_folds)
+    order = None if labels is None else labels.order
+    study = make_study(selector, data, for_seed, workers.count > 1, order, covariates)
+    folds = make_folds(cv, X, groups, study, for_folds)
     halves = make_halves(study.outcome, N_PAIRS, for_halves)
     p = data.columns.n_columns
 
     with progress("assess", verbose) as report:
         done, total = count(2), 2 + len(folds) + n_permutations + 2 * len(halves)
         workers.on_result = lambda: report(next(done) / total)
-        fitted = clone(study.selector).fit(X, y, groups=groups)
+        fitted = clone(study.selector).fit(
+            X, y, sample_weight, groups, covariates=covariates
+        )
         scores, baselines = held_out_scores(study, folds, scorer, workers)
         test = permutation_test(study, n_permutations, for_test, workers)
         total -= n_permutations - test.n_run
@@ -146,6 +168,7 @@ def make_study(
     rng: np.random.Generator,
     one_thread: bool,
     order: list[Any] | None = None,
+    covariates: Any = None,
 ) -> Study:
     """Fix the selector's task, seed and threads, the same for all the fits.
 
@@ -164,7 +187,13 @@ def make_study(
     if outcome.task == "classification" and are_unusual(y):
         y = y.astype(str)  # for scikit-learn's scorers and splitters
         order = None if order is None else [*map(str, order)]
-        outcome = replace(
-            read_classes(Vector("y", y, y != y, True, order)), groups=outcome.groups
-        )
-    return Study(clone(selector).set_params(**params), y, outcome, order)
+        weights, groups, adjusted = outcome.context
+        outcome = read_classes(Vector("y", y, y != y, True, order))
+        outcome = replace(outcome, weights=weights, groups=groups, covariates=adjusted)
+    if data.covariates_apart is not None:
+        covariates = as_columns(covariates)
+    where = data.rows, data.n_input_rows
+    covariates = None if outcome.covariates is None else covariates
+    return Study(
+        clone(selector).set_params(**params), y, outcome, *where, covariates, order
+    )

@@ -28,30 +28,46 @@ class Study:
     """All that a refit needs, but for X."""
 
     selector: Any  # unfitted, with its task and its seed fixed
-    y: NDArray[Any]  # numbers, or the labels of classes
-    outcome: Outcome  # the same y, and the groups, as codes
+    y: NDArray[Any]  # as `fit` takes it, but only of the rows that have weight
+    outcome: Outcome  # the same y, with the weights, groups and covariates
+    rows: Indices  # where those lie in X
+    n_input_rows: int
+    covariates: Any = None  # values for all the rows of X, or names of its columns
     order: list[Any] | None = None  # of the classes, if they have one
 
     def with_params(self, **params: Any) -> Self:
         return replace(self, selector=clone(self.selector).set_params(**params))
 
-    def shuffled(self, rows: Indices) -> Self:
-        """Take y from other rows. X and the groups stay where they are."""
-        return replace(self, y=self.y[rows], outcome=self.outcome.take(rows))
+    def shuffled(self, rows: Indices, moves_weights: bool = True) -> Self:
+        """Take y from other rows. X, the groups and the covariates stay."""
+        outcome = self.outcome.take(rows)
+        if not moves_weights:
+            outcome = replace(outcome, weights=self.outcome.weights)
+        return replace(self, y=self.y[rows], outcome=outcome)
+
+    def spread_out(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give a value to each row of X. Any will do for those without weight."""
+        places = self.rows.searchsorted(np.arange(self.n_input_rows))
+        return values[places.clip(0, len(values) - 1)]
 
     def fit(self, X: Any, rows: Indices | None = None, model: Any = None) -> Any:
         """Fit the selector, or another model, on some rows.
 
         The other rows get a weight of zero, which leaves them out without a copy of X.
         """
-        weights = None if rows is None else np.bincount(rows, minlength=len(self.y))
+        counts = 1 if rows is None else np.bincount(rows, minlength=len(self.y))
+        weights = np.zeros(self.n_input_rows)
+        weights[self.rows] = counts * self.outcome.row_weights
         model = clone(self.selector) if model is None else model
-        y: Any = self.y
+        y: Any = self.spread_out(self.y)
         if self.order is not None:
             y = Vector("y", y, np.zeros(len(y), bool), True, self.order)
+        groups = self.outcome.groups
+        groups = None if groups is None else self.spread_out(groups)
+        extras = {} if self.covariates is None else {"covariates": self.covariates}
         try:
             with quiet():
-                return model.fit(X, y, weights, self.outcome.groups)
+                return model.fit(X, y, weights, groups, **extras)
         except ValueError as error:
             error.add_note("This came from a fit that assess made on resampled data.")
             raise

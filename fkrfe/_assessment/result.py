@@ -27,14 +27,15 @@ class Assessment:
     selector : FKRFE or KolmogorovFilter
         A copy of the selector, fitted on all the rows.
     p_value : float
-        For "y does not depend on X". It says nothing of any single column. NaN if
-        ``n_permutations=0``.
+        For "y does not depend on X", given any covariates. It says nothing of any
+        single column. NaN if ``n_permutations=0``.
     n_permutations : int
         The number of shuffles that were run, which is fewer after an early stop.
     scoring : str
         The name of the score.
     score, baseline_score : float
-        The mean held-out score, and that of a model that ignores X.
+        The mean held-out score, and that of a model that ignores X, and has only any
+        covariates.
     score_std : float
         The standard deviation of the score over the folds. The folds share training
         rows, so it gives no confidence interval. NaN if there is only one score.
@@ -128,11 +129,15 @@ class Assessment:
         return f"<div>{''.join(parts)}{self._table()._repr_html_()}</div>"
 
     def _answers(self) -> dict[str, str]:
+        beyond = " beyond the covariates" * self._has_covariates()
         return {
-            "Is there signal?": self._signal(),
+            f"Is there signal{beyond}?": self._signal(),
             "How well does it predict new samples?": self._prediction(),
             "Which columns can be relied on?": self._columns(),
         }
+
+    def _has_covariates(self) -> bool:
+        return getattr(self.selector, "_has_covariates", False)
 
     def _signal(self) -> str:
         n_run, p = self.n_permutations, f"(p = {self.p_value:.2g})"
@@ -163,9 +168,12 @@ class Assessment:
 
     def _prediction(self) -> str:
         name, scores = _SCORE_WORDS.get(self.scoring, self.scoring), self.fold_scores
+        rival, again = "a guess that ignores the columns", "that guess"
+        if self._has_covariates():
+            rival, again = "the covariates alone", "those"
         text = (
             f"On samples left out of the selection, the {name} is {self.score:.3g}, "
-            f"against {self.baseline_score:.3g} for a guess that ignores the columns."
+            f"against {self.baseline_score:.3g} for {rival}."
         )
         if len(scores) > 1:
             text += (
@@ -173,7 +181,7 @@ class Assessment:
                 f"{len(scores)} folds (a spread, not a confidence interval)."
             )
         if self.score <= self.baseline_score:
-            text += " The selected columns predict no better than that guess."
+            text += f" The selected columns predict no better than {again}."
         if self.scoring == "r2" and self.score <= 0 and self.p_value <= SIGNIFICANT:
             text += " If the response has a few extreme values, they decide R^2."
         return text

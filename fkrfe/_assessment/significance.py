@@ -27,7 +27,24 @@ def permutation_test(
     exchangeable. The test stops once `enough` shuffles have done as well, and
     p = enough / n_run is then valid (Besag and Clifford, 1991). Any p up to 0.1 is
     the same as without stopping.
+
+    Weights may be tied to y, and must then move with it, or to X, and must then stay.
+    So a test that passes with them moving is run again with them staying.
     """
+    found = _test(study, n_permutations, rng, workers, moves_weights=True)
+    if study.outcome.within_strata is None or not found.p_value <= 0.1:
+        return found
+    other = _test(study, n_permutations, rng, workers, moves_weights=False)
+    return other if other.p_value > found.p_value else found
+
+
+def _test(
+    study: Study,
+    n_permutations: int,
+    rng: np.random.Generator,
+    workers: Workers,
+    moves_weights: bool,
+) -> Significance:
     if n_permutations == 0:
         return Significance(math.nan, 0, permuted_rows(study.outcome, rng))
     # A filter's scores do not depend on k, and its error control would be wasted here.
@@ -42,7 +59,9 @@ def permutation_test(
     as_good = observed + 1e-12 * abs(observed)  # a tie, however rounded, counts
     enough = max(10, math.ceil((n_permutations + 1) / 10))
     losses, n_as_good = [], 0
-    shuffled = (study.shuffled(shuffle(index)) for index in range(n_permutations))
+    shuffled = (
+        study.shuffled(shuffle(i), moves_weights) for i in range(n_permutations)
+    )
     for loss in workers.map(_loss, shuffled):
         losses.append(loss)
         n_as_good += loss <= as_good
@@ -58,6 +77,6 @@ def _loss(X: Any, study: Study) -> float:
     """Return the best value of whatever the selector goes by: less is better."""
     fitted = study.fit(X)
     if isinstance(fitted, KolmogorovFilter):
-        return -float(fitted.scores_.max())
+        return -float(np.delete(fitted.scores_, fitted._kept).max(initial=0))
     measure = "oob_loss" if fitted.n_features_to_select in BY_LOSS else "criterion"
     return float(fitted.path_[measure].min())

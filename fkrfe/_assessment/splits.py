@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fkrfe._assessment.refits import Study
 from fkrfe._data import MIN_ROWS, Indices
 from fkrfe._outcomes import Outcome
 from fkrfe._parameters import is_int
@@ -20,7 +21,11 @@ def check_size(outcome: Outcome) -> None:
             f"Too few {word}s: assess fits on half of the data, and needs at least "
             f"{least} {word}s; got {units.max() + 1}."
         )
-    if (members := _members(outcome)).min() < 2:
+    if outcome.task == "survival" and _members(outcome)[0] < 2:
+        raise ValueError(
+            f"y has events in only one {word}, which cannot be both learnt and tested."
+        )
+    if outcome.task == "classification" and (members := _members(outcome)).min() < 2:
         label = outcome.labels[outcome.strata == members.argmin()].tolist()[0]
         raise ValueError(
             f"Class {label!r} of y is found in only one {word}, so it cannot be "
@@ -29,9 +34,10 @@ def check_size(outcome: Outcome) -> None:
 
 
 def make_folds(
-    cv: Any, X: Any, y: Any, groups: Any, outcome: Outcome, rng: np.random.Generator
+    cv: Any, X: Any, groups: Any, study: Study, rng: np.random.Generator
 ) -> list[Fold]:
     """Turn `cv`, as `assess` takes it, into a list of checked folds."""
+    outcome = study.outcome
     if is_int(cv):
         n_units = outcome.units.max() + 1
         if not 2 <= cv <= n_units:
@@ -40,15 +46,16 @@ def make_folds(
                 f"is {n_units}; got {cv}."
             )
         part = _deal(outcome, cv, rng)
-        pairs: Any = [(part != k, part == k) for k in range(cv)]
+        pairs: Any = [(study.rows[part != k], study.rows[part == k]) for k in range(cv)]
     elif isinstance(cv, str) or not (hasattr(cv, "split") or np.iterable(cv)):
         raise ValueError(
             "cv must be a number of folds, a scikit-learn splitter, or pairs of "
             f"training and test rows; got {cv!r}."
         )
     else:
-        pairs = cv.split(X, y, groups) if hasattr(cv, "split") else cv
-    folds = [_checked_fold(pair, outcome) for pair in pairs]
+        y = outcome.strata if outcome.task == "survival" else study.y
+        pairs = cv.split(X, study.spread_out(y), groups) if hasattr(cv, "split") else cv
+    folds = [_checked_fold(pair, study) for pair in pairs]
     if not folds:
         raise ValueError("cv gave no folds. If it is a generator, it is used up.")
     return folds
@@ -76,15 +83,19 @@ def _deal(outcome: Outcome, n_parts: int, rng: np.random.Generator) -> Indices:
     return (np.argsort(order) % n_parts)[units]
 
 
-def _checked_fold(pair: Any, outcome: Outcome) -> Fold:
-    units = outcome.units
+def _checked_fold(pair: Any, study: Study) -> Fold:
+    """Turn positions in X into those among the rows that have weight."""
+    outcome, units = study.outcome, study.outcome.units
+    places = np.full(study.n_input_rows, -1)
+    places[study.rows] = np.arange(len(units))
     try:
-        train, test = (np.arange(len(units))[np.asarray(rows)] for rows in pair)
+        train, test = (places[np.asarray(rows)] for rows in pair)
     except (IndexError, TypeError, ValueError) as error:
         raise ValueError(
             "Each fold of cv must be a pair of training and test rows, neither of "
-            f"them empty, with positions below {len(units)}."
+            f"them empty, with positions below {len(places)}."
         ) from error
+    train, test = train[train >= 0], test[test >= 0]
     if np.intersect1d(units[train], units[test]).size:
         cure = "" if outcome.groups is None else " Pass an int, or use GroupKFold."
         raise ValueError(

@@ -10,6 +10,9 @@ from fkrfe._columns.labels import spellings
 from fkrfe._columns.lookup import find_column
 from fkrfe._data import Codes, Floats
 from fkrfe._displays.common import Display, as_text, check_fitted
+from fkrfe._displays.survival import cut_column, draw_survival
+from fkrfe._outcomes import Survival
+from fkrfe._parameters import check
 from fkrfe._reports.tables import column_names
 from fkrfe._validation import read_training
 
@@ -22,6 +25,9 @@ class SlicesDisplay(Display):
     The filter's score is the widest vertical gap between two of the curves, summed
     over the slicings. Missing values come last, so a curve ends below 1 by their
     share. An unordered category has no such curve, and gets bars of its levels' shares.
+
+    For survival times the roles turn: it draws the Kaplan-Meier curve of each third of
+    the column, or of each of its levels. No picture is adjusted for covariates.
 
     Parameters
     ----------
@@ -37,6 +43,9 @@ class SlicesDisplay(Display):
         The labels of the codes, for a category.
     ordered : bool, default=True
         Whether the values have an order.
+    events : ndarray of bool of shape (n,), default=None
+        For survival, whether each time is an event's. `values` are then the times, and
+        `slices` those of the column.
 
     Attributes
     ----------
@@ -62,6 +71,7 @@ class SlicesDisplay(Display):
         *,
         levels: Sequence[Any] | None = None,
         ordered: bool = True,
+        events: Any = None,
     ) -> None:
         self.values = values
         self.slices = slices
@@ -69,6 +79,7 @@ class SlicesDisplay(Display):
         self.name = name
         self.levels = levels
         self.ordered = ordered
+        self.events = events
 
     @classmethod
     def from_estimator(
@@ -79,6 +90,7 @@ class SlicesDisplay(Display):
         feature: int | str | None = None,
         *,
         ax: Any = None,
+        output: int = 0,
     ) -> Self:
         """Draw one column, in the first of a fitted selector's slicings.
 
@@ -93,6 +105,8 @@ class SlicesDisplay(Display):
             the highest score.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
+        output : int, default=0
+            Which of several outputs to slice.
         """
         check_fitted(estimator, "n_slices", "an FKRFE or a KolmogorovFilter")
         columns = read_fitted(estimator, X, None)
@@ -102,13 +116,21 @@ class SlicesDisplay(Display):
             index = find_column("feature", feature, columns)
         table = columns.take([index])
         outcome = read_training(table.values, y, task=estimator.task_).outcome
-        slices = outcome.slices(estimator.n_slices)[0]
-        labels = outcome.slice_names(slices)
         (name,) = column_names(estimator, [index])
         levels, ordered = None, True
         if index in columns.levels:
             levels = [spellings(level)[0] for level in columns.levels[index]]
             ordered = columns.ordered.get(index, False)
+        if isinstance(outcome, Survival):
+            cut = cut_column(table.values[:, 0], levels)
+            return cls(outcome.times, *cut, name, events=outcome.events > 0).plot(ax)
+        check("output", output, least=0)
+        if output >= len(outcome.parts):
+            raise ValueError(
+                f"output is {output}, but y has only {len(outcome.parts)}."
+            )
+        slices = outcome.parts[output].slices(estimator.n_slices)[0]
+        labels = outcome.parts[output].slice_names(slices)
         display = cls(
             table.values[:, 0], slices, labels, name, levels=levels, ordered=ordered
         )
@@ -118,9 +140,13 @@ class SlicesDisplay(Display):
         """Draw on `ax`, or in a new figure."""
         ax = self._start(ax)
         parts = [self.values[self.slices == s] for s in range(len(self.labels))]
-        draw = self._draw_curves if self.ordered else self._draw_bars
-        handles = draw(ax, parts)
-        ax.set_xlabel(as_text(self.name))
+        if self.events is None:
+            draw = self._draw_curves if self.ordered else self._draw_bars
+            handles, title = draw(ax, parts), "Response"
+            ax.set_xlabel(as_text(self.name))
+        else:
+            handles = draw_survival(ax, self.values, self.events, self.slices)
+            title = as_text(self.name)
         if len(parts) <= _MOST_LABELS:
             labels = [
                 f"{as_text(label)} (n = {len(part):,})"
@@ -128,7 +154,7 @@ class SlicesDisplay(Display):
             ]
             # The space keeps a label that starts with "_" from being hidden.
             labels = [f" {label}" for label in labels]
-            ax.legend(handles, labels, title="Response", fontsize="small")
+            ax.legend(handles, labels, title=title, fontsize="small")
         return self
 
     def _draw_curves(self, ax: Any, parts: list[Floats]) -> list[Any]:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from fkrfe._columns import read_fitted
 from fkrfe._data import Codes, Floats, Indices, Table
 from fkrfe._estimators.state import VersionedEstimator
-from fkrfe._outcomes import Classes, Outcome
+from fkrfe._outcomes import Classes, Single
 from fkrfe._parameters import RandomState, check, generator
 from fkrfe._threads import Threads
 from fkrfe._trees import ensemble
@@ -57,12 +57,19 @@ class BaseForest(VersionedEstimator):
         class_weight = getattr(self, "class_weight", None)
         with self._fitting(), Threads(self.n_jobs) as threads:
             data = read_training(
-                X, y, self._task, sample_weight, groups, class_weight, self
+                X,
+                y,
+                self._task,
+                sample_weight,
+                groups,
+                class_weight,
+                self,
+                is_single=True,
             )
             columns = data.columns
             shape = columns.n_rows, columns.n_columns
             ranked = rank_blocks(columns.take, shape, threads)
-            self._grow(ranked, data.outcome, threads)
+            self._grow(ranked, data.outcome.parts[0], threads)
             self._levels, self._rows = columns.levels, data.rows
             kept = self.oob_prediction_
             self.oob_prediction_ = np.full((data.n_input_rows, *kept.shape[1:]), np.nan)
@@ -83,7 +90,7 @@ class BaseForest(VersionedEstimator):
     def _fit_table(
         self,
         table: Table,
-        outcome: Outcome,
+        outcome: Single,
         levels: dict[int, list[Any]],
         threads: Threads,
     ) -> Self:
@@ -97,7 +104,7 @@ class BaseForest(VersionedEstimator):
     def _grow(
         self,
         ranked: Ranked,
-        outcome: Outcome,
+        outcome: Single,
         threads: Threads,
     ) -> None:
         seed = ensemble.draw_seed(generator(self.random_state))
@@ -198,7 +205,7 @@ class BaseForest(VersionedEstimator):
         return tags
 
 
-def _mean_error(prediction: Floats, outcome: Outcome) -> float:
+def _mean_error(prediction: Floats, outcome: Single) -> float:
     """Average squared error or misclassification over the rows with a prediction."""
     scored = ~np.isnan(prediction.reshape(len(prediction), -1)[:, 0])
     if not scored.any():

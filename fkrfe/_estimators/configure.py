@@ -13,10 +13,12 @@ from fkrfe._estimators.base_forest import BaseForest
 from fkrfe._forest import FORESTS
 from fkrfe._learners.base import Learner
 from fkrfe._learners.forest import (
+    Beside,
     ForeignForest,
     Forest,
     adaptive_settings,
 )
+from fkrfe._outcomes import Single
 from fkrfe._outcomes.classes import FEW_ROWS
 from fkrfe._outcomes.slices import check_n_slices
 from fkrfe._parameters import check, is_int
@@ -25,6 +27,7 @@ from fkrfe._selection.aspects import amounts, spread, tails
 from fkrfe._selection.dense import forest_panel, kernel
 from fkrfe._selection.pair_search import check_width
 from fkrfe._selection.pairs import pairs
+from fkrfe._selection.path import join
 from fkrfe._selection.plan import Plan, affords_all_pairs, screen_width
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import screen_and_eliminate
@@ -35,6 +38,7 @@ from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import Settings
 from fkrfe._trees.foreign import check_foreign
 from fkrfe._validation import Training, read_training
+from fkrfe._validation.tabular import task_of_table
 
 
 def check_parameters(selector: Any) -> None:
@@ -73,11 +77,13 @@ def check_parameters(selector: Any) -> None:
             )
 
 
-def given_task(selector: Any) -> str:
+def given_task(selector: Any, y: Any) -> str:
     """Let the estimator's kind decide the task, if there is one."""
     if selector.estimator is None:
         return selector.task
     kind = "classification" if is_classifier(selector.estimator) else "regression"
+    if kind == "regression" and task_of_table(y, selector.task) == "survival":
+        return "survival"
     if selector.task not in ("auto", kind):
         raise ValueError(
             f"task is {selector.task!r}, but a {type(selector.estimator).__name__} is "
@@ -87,12 +93,26 @@ def given_task(selector: Any) -> str:
 
 
 def read_data(
-    selector: Any, X: Any, y: Any, sample_weight: Any, groups: Any, task: str
+    selector: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    groups: Any,
+    covariates: Any,
+    task: str,
 ) -> Training:
     published = is_published(selector)
     least = 1 if published else FEW_ROWS
     data = read_training(
-        X, y, task, sample_weight, groups, selector.class_weight, selector, least
+        X,
+        y,
+        task,
+        sample_weight,
+        groups,
+        selector.class_weight,
+        selector,
+        least,
+        covariates=covariates,
     )
     if published or selector.estimator is not None:
         return replace(data, outcome=data.outcome.unordered)
@@ -108,8 +128,17 @@ def make_problem(
 ) -> Problem:
     columns, outcome, seed = data.columns, data.outcome, selector._seed
     learner = make_learner(selector, data, seed, threads)
+    if (apart := data.covariates_apart) is not None:
+        learner = Beside(learner, apart.table)
     objective = outcome.objective(selector.target)
     criterion = getattr(selector.estimator, "criterion", None)
+    if criterion == "poisson" and not (
+        isinstance(outcome, Single) and outcome.covariates is None
+    ):
+        raise ValueError(
+            "With covariates, survival times or several outputs, the forests fit "
+            "residuals, which can be negative. Use another criterion than 'poisson'."
+        )
     if (criterion, selector.target) == ("poisson", "raw"):
         objective = outcome  # This loss would change if y were shifted.
     plan = make_plan(selector, data)
@@ -120,7 +149,8 @@ def make_problem(
 
 def make_plan(selector: Any, data: Training) -> Plan:
     columns, rule = data.columns, selector.n_features_to_select
-    keep = find_columns("keep", selector.keep, columns)
+    kept = find_columns("keep", selector.keep, columns)
+    keep = join(kept, data.named_covariates)
     size = int(rule) if is_int(rule) else 0
     if size > columns.n_columns:
         raise ValueError(
@@ -130,7 +160,7 @@ def make_plan(selector: Any, data: Training) -> Plan:
     if 0 < size < len(keep):
         raise ValueError(
             f"n_features_to_select is {size}, but it counts the {len(keep)} columns "
-            "of keep too. Ask for more."
+            "of keep and covariates too. Ask for more."
         )
     step = int(selector.step) if is_int(selector.step) else selector.step
     published, n, p = is_published(selector), columns.n_rows, columns.n_columns
@@ -146,7 +176,7 @@ def make_plan(selector: Any, data: Training) -> Plan:
         size=size,
         smooth=is_smooth(selector),
         published=published,
-        boosts=len(keep) > 0 and selector.estimator is None and not published,
+        boosts=len(kept) > 0 and selector.estimator is None and not published,
         pairs=p > 1 and (is_forced or (is_auto and is_smooth(selector))),
         all_pairs=is_forced or affords_all_pairs(n, p),
     )
@@ -187,7 +217,10 @@ def _used(*stages: tuple[Stage, bool]) -> list[Stage]:
 
 
 def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> Learner:
-    template, columns = make_forest(selector, data, seed), data.columns
+    template, columns = (
+        make_forest(selector, data.outcome.for_models[0].task, seed),
+        data.columns,
+    )
     if has_adaptive_forests(selector):
         return Forest(adaptive_settings, seed, threads)
     if isinstance(template, BaseForest):
@@ -198,6 +231,11 @@ def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> 
             "scikit-learn's forests know neither unordered categories nor groups. "
             "Leave estimator=None to use ours."
         )
+    if data.outcome.covariates is not None and is_classifier(template):
+        raise ValueError(
+            "Under covariates the forests fit residuals, which scikit-learn's "
+            "classifiers cannot. Leave estimator=None to use ours."
+        )
     return ForeignForest(template, seed, threads)
 
 
@@ -205,9 +243,9 @@ def has_adaptive_forests(selector: Any) -> bool:
     return selector.estimator is None and selector.n_estimators == "auto"
 
 
-def make_forest(selector: Any, data: Training, seed: int) -> Any:
+def make_forest(selector: Any, task: str, seed: int) -> Any:
     given = selector.estimator
-    template = FORESTS[data.outcome.task]() if given is None else clone(given)
+    template = FORESTS[task]() if given is None else clone(given)
     if selector.n_estimators != "auto":
         template.n_estimators = selector.n_estimators
     if template.random_state is None:

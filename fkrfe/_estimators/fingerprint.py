@@ -9,10 +9,17 @@ from fkrfe._outcomes import Outcome
 
 
 def fingerprint(outcome: Outcome, indices: Indices, table: Table) -> str:
-    """Digest y, the weights, the groups and these columns of X, in any order."""
+    """Digest y, all that came with it, and these columns of X, in any order."""
     digest = blake2b(digest_size=8)
     columns = (table.values[:, position] for position in np.argsort(indices))
-    for part in outcome.values, outcome.row_weights.round(9), outcome.units, *columns:
+    given = () if outcome.covariates is None else outcome.covariates.table.values.T
+    for part in (
+        outcome.values,
+        outcome.row_weights.round(9),
+        outcome.units,
+        *columns,
+        *given,
+    ):
         plain = np.where(np.isnan(part), np.nan, part + 0.0)  # one NaN, and one zero
         digest.update(plain.astype("<f8").tobytes())
     return digest.hexdigest()

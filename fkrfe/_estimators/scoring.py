@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import accuracy_score, r2_score
 
+from fkrfe._outcomes import Survival
+from fkrfe._validation.tabular import is_structured, read_table, split_columns
 from fkrfe._validation.task import has_fractions
 from fkrfe._validation.vectors import read_vector
+from fkrfe._validation.weights import read_weights
 
 
 class Scored:
@@ -16,7 +19,7 @@ class Scored:
     predict: Any
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Score the predictions: R^2 for regression, or accuracy for classes.
+        """Score the predictions: R^2 for numbers, or accuracy for classes.
 
         Parameters
         ----------
@@ -31,12 +34,38 @@ class Scored:
         -------
         score : float
         """
-        predicted, truth = self.predict(X), read_vector("y", y).complete().values
-        if not hasattr(self, "classes_"):
-            return float(r2_score(truth, predicted, sample_weight=sample_weight))
-        if are_unusual(self.classes_):
-            truth, predicted = truth.astype(str), predicted.astype(str)
-        return float(accuracy_score(truth, predicted, sample_weight=sample_weight))
+        return score_predictions(self, self.predict(X), y, sample_weight)
+
+
+def score_predictions(
+    model: Any, predicted: NDArray[Any], y: Any, sample_weight: Any
+) -> float:
+    """Give R^2, its mean over the outputs, accuracy or Harrell's concordance."""
+    is_flat, has_classes = predicted.ndim == 1, hasattr(model, "classes_")
+    task = "survival" if getattr(model, "task_", None) == "survival" else "auto"
+    table = None if has_classes else split_columns(y, task)
+    if table is not None and is_flat and (task == "survival" or is_structured(y)):
+        return concordance(table, predicted, sample_weight)
+    if table is not None:
+        truth = np.column_stack(
+            [read_vector("y", v).complete() for v in table.values()]
+        )
+    else:
+        truth = read_vector("y", y).complete().values
+    if not has_classes:
+        return float(r2_score(truth, predicted, sample_weight=sample_weight))
+    if are_unusual(model.classes_):
+        truth, predicted = truth.astype(str), predicted.astype(str)
+    return float(accuracy_score(truth, predicted, sample_weight=sample_weight))
+
+
+def concordance(
+    table: dict[str, Any], risks: NDArray[Any], sample_weight: Any
+) -> float:
+    weights = read_weights(sample_weight, len(risks))
+    rows = np.flatnonzero(weights)
+    outcome = read_table(table, "survival", (len(risks), 0), rows)
+    return Survival(outcome.values, weights[rows]).concordance(risks[rows])
 
 
 def are_unusual(labels: NDArray[Any]) -> bool:

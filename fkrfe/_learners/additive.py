@@ -17,6 +17,7 @@ from fkrfe._learners import criterion as scale
 from fkrfe._learners.criterion import Criterion, orders
 from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import Rows
+from fkrfe._learners.losses import JointLoss, PooledLoss
 
 PARTNERS = 5  # the first trends chosen, whose products with all others are tried
 PATIENCE = 10  # steps past the best criterion: weak columns may pay only together
@@ -61,8 +62,8 @@ class Dictionary:
     def vectors(self, terms: list[Term]) -> Floats:
         return np.reshape([*map(self.vector, terms)], (-1, self.all.shape[1]))
 
-    def product_drops(self, partner: int, errors: Floats) -> Floats:
-        """Estimate the squared error that each trend's product with one removes."""
+    def product_pulls(self, partner: int, errors: Floats) -> tuple[Singles, Floats]:
+        """Return each trend's product with one, times the errors and times itself."""
         trends, other = self.trends, self.trends[partner] / self.rows.roots
         if partner not in self._product_lengths:
             squares = (other**2).astype(np.float32)
@@ -70,7 +71,7 @@ class Dictionary:
             lengths[self.owners == self.owners[partner]] = np.inf
             self._product_lengths[partner] = lengths
         pulls = trends @ (errors * other[:, None]).astype(np.float32)
-        return (pulls**2).sum(axis=1) / self._product_lengths[partner]
+        return pulls, self._product_lengths[partner]
 
     def uses(self, terms: list[Term]) -> Counter[int]:
         """Count the terms in which each column has a part."""
@@ -155,6 +156,8 @@ class Search:
         self._most_terms = max(int(criterion.n / 3), 1)
         self._norm = np.linalg.norm(targets) or 1
         self._targets = targets / self._norm
+        kind = JointLoss if dictionary.rows.outcome.is_joint else PooledLoss
+        self._loss = kind(self._targets)
         self._products = dictionary.all @ self._targets.astype(np.float32)
         self._lengths = np.einsum("jn,jn->j", dictionary.all, dictionary.all)
 
@@ -194,7 +197,7 @@ class Search:
             if waiting:
                 term = waiting.pop(0)
             else:
-                value = self._value(terms, (errors**2).sum())
+                value = self._value(terms, errors)
                 best, n_idle = (value, 0) if value < best else (best, n_idle + 1)
                 term = self._next(terms, errors, products, lengths)
                 if term in terms or self._size([*terms, term]) > self._most:
@@ -217,19 +220,20 @@ class Search:
         self, terms: list[Term], errors: Floats, products: Singles, lengths: Singles
     ) -> Term:
         """Find the term that lowers the criterion most, or raises it least."""
-        left, m = float((errors**2).sum()), len(self._dictionary.owners)
-        singles, pairs = self._penalty.additions(terms)
-
-        def misfits(drops: Floats) -> Floats:
-            return self._misfit(np.maximum(left - drops, 0), len(terms))
-
-        drops = np.einsum("jk,jk->j", products, products) / lengths.clip(_TOLERANCE)
-        values = np.where(
-            lengths > _TOLERANCE, misfits(drops) + singles.ravel(), np.inf
+        m, (singles, pairs) = (
+            len(self._dictionary.owners),
+            self._penalty.additions(terms),
         )
+
+        def misfits(pulls: Singles, lengths: Singles) -> Floats:
+            left = self._loss.changed(errors, pulls, -1 / lengths)
+            return self._misfit(left, len(terms))
+
+        values = misfits(products, lengths.clip(_TOLERANCE)) + singles.ravel()
+        values[lengths <= _TOLERANCE] = np.inf
         options = [(values.min(), (int(values.argmin()), -1))]
         for partner in list(dict.fromkeys(i % m for i, _ in terms))[:PARTNERS]:
-            values = misfits(self._dictionary.product_drops(partner, errors)) + pairs
+            values = misfits(*self._dictionary.product_pulls(partner, errors)) + pairs
             options.append((values.min(), (int(values.argmin()), partner)))
         return min(options)[1]
 
@@ -238,16 +242,16 @@ class Search:
         vectors, terms = self._dictionary.vectors(terms), list(terms)
         inverse = np.linalg.inv(vectors @ vectors.T + 1e-9 * np.eye(len(terms)))
         slopes = inverse @ vectors @ self._targets
-        left = ((self._targets - vectors.T @ slopes) ** 2).sum()
         while terms:
-            yield Model(self._value(terms, left), list(terms))
-            rises = (slopes**2).sum(axis=1) / inverse.diagonal()
-            misfits = self._misfit(left + rises, len(terms) - 1)
+            errors = self._targets - vectors.T @ slopes
+            yield Model(self._value(terms, errors), list(terms))
+            left = self._loss.changed(errors, slopes, 1 / inverse.diagonal())
+            misfits = self._misfit(left, len(terms) - 1)
             i = int(np.argmin(misfits - self._penalty.savings(terms)))
             pivot, rest = inverse[i] / inverse[i, i], np.arange(len(terms)) != i
             slopes = (slopes - np.outer(pivot, slopes[i]))[rest]
             inverse = (inverse - np.outer(pivot, inverse[i]))[rest][:, rest]
-            left += rises[i]
+            vectors = vectors[rest]
             del terms[i]
 
     def _fit(self, model: Model) -> Found:
@@ -262,8 +266,10 @@ class Search:
         left_out = dictionary.rows.left_out(basis, targets)
         return Found(dict(importance.most_common()), left_out, model.criterion)
 
-    def _value(self, terms: list[Term], left: float) -> float:
-        return float(self._misfit(left, len(terms)) + self._penalty(terms))
+    def _value(self, terms: list[Term], errors: Floats) -> float:
+        return float(
+            self._misfit(self._loss(errors), len(terms)) + self._penalty(terms)
+        )
 
     def _size(self, terms: list[Term]) -> int:
         return len(self._dictionary.uses(terms).keys() - self._keep)

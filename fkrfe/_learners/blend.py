@@ -8,9 +8,10 @@ from scipy.special import expit, softmax
 from fkrfe._data import Floats, Table
 from fkrfe._learners.criterion import MARGIN
 from fkrfe._learners.features import Features
-from fkrfe._learners.least_squares import Rows, unexplained
+from fkrfe._learners.least_squares import Rows
 from fkrfe._learners.ridge import Spectrum, matern
-from fkrfe._outcomes import Outcome
+from fkrfe._linear import unexplained
+from fkrfe._outcomes import Single
 from fkrfe._threads import ranges
 
 MOST_ROWS = 5000  # that the kernels are fitted on
@@ -48,13 +49,13 @@ class Blend(NamedTuple):
     coefficients: Floats  # (len(KERNELS), r, k)
     forest_weight: float
     offsets: Floats  # (k,)
-    slopes: Floats  # these two are for `Outcome.link`
+    slopes: Floats  # these two are for `Single.link`
     intercepts: Floats
     probability: float  # that there is a signal: predictions shrink by it to the mean
 
 
 def fit_blend(
-    table: Table, outcome: Outcome, out_of_bag: Floats, bias: Bias, seed: int
+    table: Table, outcome: Single, out_of_bag: Floats, bias: Bias, seed: int
 ) -> Blend:
     """Weigh kernel ridge fits and a forest by their left-out predictions."""
     rows = Rows.sample(outcome, MOST_ROWS, seed)

@@ -7,6 +7,7 @@ from scipy.special import chdtrc
 
 from fkrfe._data import Floats, Table
 from fkrfe._learners.features import Features
+from fkrfe._linear import eigen
 from fkrfe._outcomes import Outcome
 
 N_TRENDS = 2  # the first rows of a column's basis
@@ -48,14 +49,15 @@ def own_bases(table: Table) -> Floats:
 def main_effects(
     table: Table, outcome: Outcome, n: float, p: int, given: Floats
 ) -> Leftover:
-    """Fit y by the `given` features, (g, n), and by the columns that add to them.
+    """Fit y by its covariates, the `given` features and the columns that add to them.
 
     Each is tried in turn, as one of p among n independent rows: as a curve, and as a
     trend. The fit has y's own link, through which a sum is no interaction.
     """
-    roots, y = np.sqrt(outcome.row_weights), outcome.objective()
-    basis = extend(np.empty((0, len(roots))), np.vstack([roots, roots * given]))
-    errors = roots[:, None] * y.deviations
+    roots, covariates = np.sqrt(outcome.row_weights), outcome.covariate_basis
+    basis = roots * np.vstack([np.full(len(roots), len(roots) ** -0.5), covariates.T])
+    basis = extend(basis, roots * given)
+    errors = roots[:, None] * outcome.unexplained_by(covariates)
     tried = np.arange(min(len(table.n_levels), MOST_COLUMNS))
     for own in roots * own_bases(table.take(tried)):
         errors -= basis.T @ (basis @ errors)
@@ -65,11 +67,11 @@ def main_effects(
             new, left = options[-1][len(basis) :], max(n - len(options[-1]), 0)
             share = min(((new @ errors) ** 2).sum() / total, 1 - 1e-12)
             chances.append([len(new), -left * np.log1p(-share)])
-        trend, curve = y.dimension * np.array(chances)
-        has_room = len(options[1]) <= n / 4
+        trend, curve = errors.shape[1] * np.array(chances)
+        has_room = len(options[1]) - covariates.shape[1] <= n / 4
         if has_room and (_is_sure(curve - trend, 100) and _is_sure(curve, p)):
             basis = options[1]
-        elif len(options[0]) <= n / 3 and _is_sure(trend, p):
+        elif len(options[0]) - covariates.shape[1] <= n / 3 and _is_sure(trend, p):
             basis = options[0]
     residuals = outcome.unexplained_by((basis[1:] / roots).T)
     return Leftover(residuals, len(basis))
@@ -80,9 +82,8 @@ def extend(basis: Floats, rows: Floats) -> Floats:
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     rows = rows / np.where(lengths > 0, lengths, 1)
     rows -= rows @ basis.T @ basis
-    values, vectors = np.linalg.eigh(rows @ rows.T)
-    is_new = values > 1e-8
-    return np.vstack([basis, (vectors[:, is_new] / np.sqrt(values[is_new])).T @ rows])
+    values, vectors = eigen(rows @ rows.T, 1e-8)
+    return np.vstack([basis, (vectors / np.sqrt(values)).T @ rows])
 
 
 def _is_sure(test: Floats, n_tests: int) -> bool:

@@ -1,13 +1,16 @@
 """Forests as learners. Each keeps one seed, so sets are compared on equal draws."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 from typing import Any
 
+import numpy as np
+
 from fkrfe._data import Indices, Table
-from fkrfe._learners.base import Fit
-from fkrfe._outcomes import Outcome
+from fkrfe._learners.base import Fit, Learner
+from fkrfe._outcomes import Outcome, Single
+from fkrfe._outcomes.outputs import FEW_OUTPUTS
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import OutOfBag, Settings, out_of_bag
 from fkrfe._trees.foreign import fit_on_even_bags, foreign_out_of_bag
@@ -27,8 +30,11 @@ class Forest:
 
         def fit(positions: Indices, outcome: Outcome) -> OutOfBag:
             settings = self.settings(len(table.values), len(positions), decisive)
-            subset = ranked.subset(positions)
-            return out_of_bag(subset, outcome, settings, self.seed, self.threads)
+            subset, n_trees = ranked.subset(positions), settings.n_trees
+            # With many outputs, the noise of each forest averages out.
+            fewer = max(int(n_trees / sqrt(len(_fitted(outcome)))), min(n_trees, 50))
+            how = replace(settings, n_trees=fewer), self.seed, self.threads
+            return _on_each_part(lambda y: out_of_bag(subset, y, *how), outcome)
 
         return fit
 
@@ -44,10 +50,47 @@ class ForeignForest:
     def on(self, table: Table, decisive: bool = False) -> Fit:
         def fit(positions: Indices, outcome: Outcome) -> OutOfBag:
             values = table.values[:, positions]
-            forest = fit_on_even_bags(self.template, values, outcome, self.threads)
-            return foreign_out_of_bag(forest, values, outcome, self.seed, self.threads)
+
+            def grow(y: Single) -> OutOfBag:
+                forest = fit_on_even_bags(self.template, values, y, self.threads)
+                return foreign_out_of_bag(forest, values, y, self.seed, self.threads)
+
+            return _on_each_part(grow, outcome)
 
         return fit
+
+
+@dataclass(frozen=True)
+class Beside:
+    """A forest that also sees the covariates, so that no column has to stand in."""
+
+    forest: Learner
+    covariates: Table
+
+    def on(self, table: Table, decisive: bool = False) -> Fit:
+        grow = self.forest.on(table.beside(self.covariates), decisive)
+        held = len(table.n_levels) + np.arange(len(self.covariates.n_levels))
+
+        def fit(positions: Indices, outcome: Outcome) -> OutOfBag:
+            found = grow(np.append(positions, held), outcome)
+            return OutOfBag(found.prediction, found.importance[: len(positions)])
+
+        return fit
+
+
+def _fitted(outcome: Outcome) -> list[Single]:
+    return outcome.parts[:FEW_OUTPUTS]
+
+
+def _on_each_part(grow: Callable[[Single], OutOfBag], outcome: Outcome) -> OutOfBag:
+    """Grow one forest, or one for each of the first outputs, and add importances up."""
+    if isinstance(outcome, Single):
+        return grow(outcome)
+    forests = [*map(grow, _fitted(outcome))]
+    prediction = np.tile(outcome.means, (len(outcome.values), 1))
+    prediction.T[: len(forests)] = [forest.prediction for forest in forests]
+    pairs = zip(forests, outcome.scales, strict=False)
+    return OutOfBag(prediction, np.sum([f.importance * s**2 for f, s in pairs], axis=0))
 
 
 def adaptive_settings(n_rows: int, n_columns: int, decisive: bool) -> Settings:
@@ -63,7 +106,7 @@ def adaptive_settings(n_rows: int, n_columns: int, decisive: bool) -> Settings:
 
 
 def best_n_candidates(
-    table: Table, outcome: Outcome, seed: int, threads: Threads
+    table: Table, outcome: Single, seed: int, threads: Threads
 ) -> int | None:
     """Tune the candidates at a node by out-of-bag loss, if there is a choice."""
     n_columns = len(table.n_levels)

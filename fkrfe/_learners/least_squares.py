@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._data import Floats, Indices
+from fkrfe._linear import orthonormal
 from fkrfe._outcomes import Outcome
 
 
@@ -17,7 +18,8 @@ class Rows:
     """Some rows of an outcome.
 
     `centre` takes out a weighted mean and multiplies by the root of the weights. Plain
-    least squares on what it returns is then weighted, and has an intercept.
+    least squares on what it returns is then weighted, and has an intercept. Any
+    covariates are taken out with the mean, so that they are in every fit too.
     """
 
     outcome: Outcome
@@ -42,7 +44,10 @@ class Rows:
         """Centre and weigh along the last axis."""
         means = features @ self.weights / len(self.indices)
         centred = features - means[..., None]
-        return np.multiply(centred, self.roots, out=centred)
+        np.multiply(centred, self.roots, out=centred)
+        if self._covariates.size:
+            centred -= centred @ self._covariates @ self._covariates.T
+        return centred
 
     def targets(self, deviations: Floats) -> Floats:
         """Centre and weigh these rows of (n, k) targets."""
@@ -63,11 +68,21 @@ class Rows:
     ) -> Iterator[Floats]:
         """Do the same for S = B diag(h) B', for each row h of `shrinkages`.
 
-        B is centred, and the mean is added to S. A group's left-out errors are
-        (I - S_gg)^-1 times its plain ones, so nothing is fitted again.
+        B is centred, and the mean and the covariates are added to S. A group's left-out
+        errors are (I - S_gg)^-1 times its plain ones, so nothing is fitted again. A
+        prediction is what B takes off the left-out errors of the covariates alone.
         """
-        basis = np.column_stack([basis, self.roots / np.sqrt(len(self.roots))])
-        ones = np.ones(len(shrinkages))
+        before = targets
+        if self._covariates.size:
+            (before,) = self._errors(basis[:, :0], np.ones((1, 0)), targets)
+        return (before - errors for errors in self._errors(basis, shrinkages, targets))
+
+    def _errors(
+        self, basis: Floats, shrinkages: Floats, targets: Floats
+    ) -> Iterator[Floats]:
+        mean = self.roots / np.sqrt(len(self.roots))
+        basis = np.column_stack([basis, self._covariates, mean])
+        ones = np.ones((len(shrinkages), 1 + self._covariates.shape[1]))
         shrinkages = np.column_stack([shrinkages, ones]) * (1 - 1e-10)  # so I - S > 0
         coordinates, leverages = basis.T @ targets, shrinkages @ basis.T**2
         for h, leverage in zip(shrinkages, leverages, strict=True):
@@ -79,7 +94,16 @@ class Rows:
                     errors[members] = _solve(
                         basis[members] * np.sqrt(h), errors[members]
                     )
-            yield targets - errors
+            yield errors
+
+    @cached_property
+    def _covariates(self) -> Floats:
+        basis = self.outcome.covariate_basis[self.indices]
+        return (
+            self.roots[:, None] * orthonormal(basis, self.weights)
+            if basis.size
+            else basis
+        )
 
     @cached_property
     def _groups_by_size(self) -> list[Indices]:
@@ -88,14 +112,6 @@ class Rows:
         order = np.argsort(units, kind="stable")
         sizes = np.bincount(units)[units[order]]
         return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
-
-
-def unexplained(fit: Floats, targets: Floats) -> float:
-    """Return 1 - r^2 of centred targets, or 1 if the fit points the wrong way."""
-    product = np.vdot(fit, targets)
-    if not product > 0:
-        return 1.0
-    return max(float(1 - product**2 / np.vdot(fit, fit) / np.vdot(targets, targets)), 0)
 
 
 def _solve(roots: Floats, errors: Floats) -> NDArray[Any]:

@@ -70,6 +70,8 @@ def _score(table: Table, left: Leftover, outcome: Outcome) -> Tested:
     and the second, being self-normalised, where they have large ones (Efron, 1969).
     """
     n, roots, shapes = len(table.values), np.sqrt(outcome.row_weights), shapes_of(table)
+    # Or else a column that follows the batch would pair up in its place.
+    shapes = outcome.beyond_covariates(shapes.reshape(-1, n).T).T.reshape(shapes.shape)
     products = (roots * shapes[0::2, :, None] * shapes[1::2, None]).reshape(-1, 9, n)
     own = roots * own_bases(table).reshape(len(products), -1, n)
     gram = own @ own.transpose(0, 2, 1)

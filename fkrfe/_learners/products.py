@@ -38,8 +38,7 @@ def with_products(table: Table, products: Sequence[Product]) -> Table:
     if not products:
         return table
     new = [pair(*table.values[:, [pair.first, pair.second]].T) for pair in products]
-    n_levels = np.append(table.n_levels, np.zeros(len(new), np.int32))
-    return Table(np.vstack([table.values.T, new]).T, n_levels)
+    return table.beside(Table(np.transpose(new), np.zeros(len(new), np.int32)))
 
 
 def _best_step(x: Floats, pulls: Floats) -> Floats:

@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fkrfe._data import Floats
-from fkrfe._learners.least_squares import Rows, unexplained
+from fkrfe._learners.least_squares import Rows
+from fkrfe._linear import eigen, unexplained
 
 # For a kernel of unit variance: from nearly interpolating to nearly constant.
 PENALTIES = np.geomspace(1e-7, 1e3, 21)
@@ -42,25 +43,32 @@ class Spectrum:
 
     @classmethod
     def of(cls, rows: Rows, kernel: Floats) -> Self:
-        values, basis = _eigen(rows.centre(rows.centre(kernel).T), np.trace(kernel))
+        values, basis = eigen(
+            rows.centre(rows.centre(kernel).T), 1e-13 * np.trace(kernel)
+        )
         variance = values.sum() / len(basis) or 1
         return cls(rows, basis, values / variance, variance)
 
     @classmethod
     def of_landmarks(cls, rows: Rows, kernel: Floats, landmarks: Floats) -> Self:
         """Approximate by Nystrom's method, from the kernel to and among a few rows."""
-        values, vectors = _eigen(landmarks, np.trace(landmarks))
+        values, vectors = eigen(landmarks, 1e-13 * np.trace(landmarks))
         whitening = vectors / np.sqrt(values)
         features = rows.centre(whitening.T @ kernel.T)
-        values, vectors = _eigen(features @ features.T, np.trace(landmarks))
+        values, vectors = eigen(features @ features.T, 1e-13 * np.trace(landmarks))
         basis = features.T @ (vectors / np.sqrt(values))
         variance, dual = values.sum() / len(basis) or 1, whitening @ vectors
         return cls(rows, basis, values / variance, variance, dual * np.sqrt(values))
 
     def fit(self, targets: Floats) -> Ridge:
-        """Take the penalty with the least left-out error."""
+        """Take the penalty with the least left-out error, for each output its own."""
         shrinkages = self.values / (self.values + PENALTIES[:, None])
         fits = self.rows.shrunk_left_out(self.basis, shrinkages, targets)
+        if self.rows.outcome.is_joint:
+            each = np.array([*fits])
+            best = ((targets - each) ** 2).sum(axis=1).argmin(axis=0)
+            fit = each[best, :, np.arange(len(best))].T
+            return Ridge(np.nan, fit, unexplained(fit, targets))
         penalty, fit = min(
             zip(PENALTIES, fits, strict=True),
             key=lambda f: ((targets - f[1]) ** 2).sum(),
@@ -72,13 +80,3 @@ class Spectrum:
         dual = self.rows.roots[:, None] * self.basis if self.dual is None else self.dual
         scales = self.variance * (self.values + penalty)
         return dual @ (self.basis.T @ targets / scales[:, None])
-
-
-def _eigen(matrix: Floats, trace: float) -> tuple[Floats, Floats]:
-    """Keep what stands above rounding. A matrix that LAPACK fails on has nothing."""
-    try:
-        values, vectors = np.linalg.eigh(matrix)
-    except np.linalg.LinAlgError:
-        return np.empty(0), np.empty((len(matrix), 0))
-    first = np.searchsorted(values, 1e-13 * max(trace, values[-1:].sum(), 1e-99))
-    return values[first:], vectors[:, first:]

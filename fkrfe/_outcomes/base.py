@@ -3,13 +3,18 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._data import Codes, Floats, Indices, Target
+from fkrfe._data import Codes, Floats, Indices
+from fkrfe._linear import orthonormal, unexplained
+from fkrfe._outcomes.covariates import Covariates
 from fkrfe._outcomes.slices import NSlices
+
+if TYPE_CHECKING:
+    from fkrfe._outcomes.single import Single
 
 
 @dataclass(frozen=True)
@@ -21,13 +26,13 @@ class Outcome(ABC):
     """
 
     task: ClassVar[str]
-    min_split: ClassVar[int]  # the fewest draws in a node that Breiman's trees split
-    candidate_thirds: ClassVar[tuple[int, ...]]  # what a final forest may try at a node
     has_spread: ClassVar[bool]  # whether its errors have a size and tails of their own
+    is_joint: ClassVar[bool] = False  # whether each target has errors of its own size
 
     values: NDArray[Any]
     weights: Floats | None = None  # positive, with mean 1; None when all are equal
     groups: Codes | None = None  # 0..g-1, all used, by first appearance
+    covariates: Covariates | None = None
 
     @property
     @abstractmethod
@@ -41,25 +46,24 @@ class Outcome(ABC):
 
     @property
     @abstractmethod
-    def for_trees(self) -> Target:
-        """What the forest's kernels fit."""
+    def parts(self) -> list["Single"]:
+        """Each column of y as an outcome."""
 
     @property
     @abstractmethod
-    def strata(self) -> Codes:
-        """The kinds of row that a split should share out evenly: 0, 1, ..."""
+    def for_models(self) -> list["Single"]:
+        """What the final models fit, one each. They get the covariates as columns."""
 
     @abstractmethod
     def slices(self, n_slices: NSlices) -> Codes:
         """Label each row with its slice, 0, 1, ..., in each slicing: (s, n)."""
 
     @abstractmethod
-    def slice_names(self, slices: Codes) -> list[str]:
-        """Name the slices of one slicing."""
-
-    @abstractmethod
     def objective(self, target: str = "rank") -> "Outcome":
-        """Return what the eliminating learners fit, for `FKRFE(target=...)`."""
+        """Return what the eliminating learners fit, for `FKRFE(target=...)`.
+
+        The covariates tell nothing of its mean.
+        """
 
     @abstractmethod
     def unexplained_by(self, basis: Floats) -> Floats:
@@ -73,31 +77,66 @@ class Outcome(ABC):
         """Return the loss of each row."""
 
     @abstractmethod
-    def row_errors(self, prediction: Floats) -> Floats:
-        """Return the error that a forest reports, for rows that have a prediction."""
-
-    @abstractmethod
-    def can_score(self, train: Indices, test: Indices) -> bool:
-        """Tell whether the usual score of one fold means anything."""
-
-    @abstractmethod
-    def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
-        """Get a prediction from a scikit-learn model that was fitted on some rows."""
-
-    @abstractmethod
-    def calibrate(self, scores: Floats, rows: Indices) -> tuple[Floats, Floats]:
-        """Fit the parameters of `link` to left-out estimates of `deviations`."""
-
-    @staticmethod
-    @abstractmethod
-    def link(
-        scores: Floats, means: Floats, slopes: Floats, intercepts: Floats
-    ) -> Floats:
-        """Turn such estimates into calibrated ones of the targets."""
-
-    @abstractmethod
     def as_prediction(self, deviations: Floats) -> Floats:
         """Turn estimates of `deviations` into a prediction."""
+
+    @property
+    def strata(self) -> Codes:
+        """The kinds of row that a split should share out evenly: 0, 1, ..."""
+        return np.zeros(len(self.values), np.int32)
+
+    def can_score(self, train: Indices, test: Indices) -> bool:
+        """Tell whether the usual score of one fold means anything."""
+        return self.varies(test)
+
+    def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
+        """Get a prediction from a scikit-learn model that was fitted on some rows."""
+        return model.predict(X)
+
+    @property
+    def context(self) -> tuple[Floats | None, Codes | None, Covariates | None]:
+        """What another outcome of the same rows takes after its values."""
+        return self.weights, self.groups, self.covariates
+
+    @cached_property
+    def covariate_basis(self) -> Floats:
+        """The covariates' features, (n, q), centred and orthonormal by weight."""
+        if self.covariates is None:
+            return np.empty((len(self.values), 0))
+        return orthonormal(self.covariates.design, self.row_weights)
+
+    def beyond_covariates(self, values: Floats) -> Floats:
+        """Take from (n, k) values what the covariates fit of them."""
+        if not (basis := self.covariate_basis).size:
+            return values
+        return values - basis @ (basis.T @ (self.row_weights[:, None] * values))
+
+    @cached_property
+    def exchangeable(self) -> Indices:
+        """Number the strata within which a permutation keeps the covariates' effect."""
+        if self.covariates is None:
+            return np.zeros(len(self.values), np.intp)
+        return self.covariates.strata(self._covariate_fit)
+
+    @cached_property
+    def exchangeable_groups(self) -> Indices:
+        """Do the same for whole groups."""
+        if self.covariates is None:
+            return np.zeros(self.units.max() + 1, np.intp)
+        return self.covariates.strata(self._covariate_fit, self.units)
+
+    @property
+    def _covariate_fit(self) -> Floats:
+        """The strongest direction in what the covariates fit of y."""
+        basis = self.covariate_basis
+        pulls = self.row_weights[:, None] * self.unexplained_by(basis[:, :0])
+        axes = np.linalg.svd(basis.T @ pulls, full_matrices=False)[0]
+        return basis @ axes[:, :1].sum(axis=1)
+
+    @property
+    def is_sliced(self) -> bool:
+        """Whether screens go by slices of y, or else by the mean of its residuals."""
+        return self.covariates is None
 
     @property
     def scaled(self) -> Self:
@@ -145,7 +184,7 @@ class Outcome(ABC):
         return None if np.ptp(weights) < 1e-9 else weights
 
     def take(self, rows: Indices) -> Self:
-        """Take values and weights from other rows. The groups stay where they are."""
+        """Take values and weights from other rows. Groups and covariates stay."""
         weights = None if self.weights is None else self.weights[rows]
         weights = None if weights is None else weights / weights.mean()
         return replace(self, values=self.values[rows], weights=weights)
@@ -214,6 +253,10 @@ class Outcome(ABC):
         """
         return self._rescale(self._centred(prediction))[1]
 
+    def share_left(self, fit: Floats, targets: Floats) -> float:
+        """Do the same for a fit and targets that are centred and weighed already."""
+        return unexplained(fit, targets)
+
     def skew(self, prediction: Floats) -> float:
         """Return the skewness of a chance correlation of y with such a prediction.
 
@@ -251,7 +294,7 @@ class Outcome(ABC):
     def _centred(self, prediction: Floats) -> Floats:
         fit = (prediction.reshape(self.deviations.shape) - self.means) * self.scales
         fit[np.isnan(fit)] = 0
-        return fit
+        return self.beyond_covariates(fit)
 
     def _rescale(self, fit: Floats) -> tuple[float, float]:
         """Return the best factor, which is never negative, and 1 - r^2."""

@@ -12,13 +12,16 @@ from scipy.special import log_softmax, softmax
 from fkrfe._data import LEFT_OUT, Codes, Floats, Indices, Target
 from fkrfe._outcomes.base import Outcome
 from fkrfe._outcomes.links import class_probabilities
+from fkrfe._outcomes.numbers import Residuals
+from fkrfe._outcomes.outputs import Outputs
+from fkrfe._outcomes.single import Single
 from fkrfe._outcomes.slices import NSlices
 
 FEW_ROWS = 10  # A class of this size has half the say that its share would give it.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Classes(Outcome):
+class Classes(Single):
     """`values` are positions in `classes`, all used. Predictions are probabilities."""
 
     task = "classification"
@@ -65,6 +68,13 @@ class Classes(Outcome):
         return list(map(str, self.classes.tolist()))
 
     def objective(self, target: str = "rank") -> Outcome:
+        """Under covariates, take the residuals of a logistic fit on them."""
+        if self.covariates is not None:
+            left = self.beyond_covariates(self.unexplained_by(self.covariate_basis))
+            if self.n_free == 1:
+                return Residuals(left[:, 0], *self.context)
+            left = np.delete(left, self.means.argmax(), axis=1)  # told by the others
+            return Outputs(left, *self.context).condensed
         if target == "raw":
             return replace(self, brier=False)
         return replace(self, standardised=len(self.classes) > 2)

@@ -27,8 +27,8 @@ class Grades(Classes):
 
     @property
     def unordered(self) -> Classes:
-        return Classes(self.values, self.weights, self.groups, classes=self.classes)
+        return Classes(self.values, *self.context, classes=self.classes)
 
     @property
     def _numbers(self) -> Numbers:
-        return Numbers(self.ranks[self.values], self.weights, self.groups)
+        return Numbers(self.ranks[self.values], *self.context)

@@ -45,11 +45,35 @@ def poisson_means(basis: Floats, counts: Floats, weights: Floats) -> Floats:
     return mean * np.exp(_fit(basis, loss, np.zeros(1))[:, 0].clip(-30, 30))
 
 
+def cox_hazards(
+    basis: Floats, events: Floats, times: Floats, weights: Floats
+) -> Floats:
+    """Fit Cox's model, and return each row's cumulative hazard, by Breslow's rule."""
+    moments = np.unique(times).searchsorted(times)
+    deaths = np.bincount(moments, weights * events)
+
+    def hazards(logs: Floats) -> tuple[Floats, Floats]:
+        """Return those at each row's time, and summed up to it."""
+        risks = np.exp((logs[:, 0] - logs.max()).clip(-300))
+        at_risk = np.cumsum(np.bincount(moments, weights * risks)[::-1])[::-1]
+        return risks / at_risk[moments], risks * np.cumsum(deaths / at_risk)[moments]
+
+    def loss(logs: Floats) -> tuple[float, Floats]:
+        shares, sums = hazards(logs)
+        return float(-weights @ (events * np.log(shares))), (weights * (sums - events))[
+            :, None
+        ]
+
+    return hazards(_fit(basis, loss, np.zeros(1)))[1]
+
+
 def _fit(
     basis: Floats, loss: Callable[[Floats], tuple[float, Floats]], start: Floats
 ) -> Floats:
     """Return the (n, k) linear fit of least `loss`, which also gives its gradient."""
     n, k = len(basis), len(start)
+    if not basis.size:
+        return np.tile(start, (n, 1))
     design = np.column_stack([np.ones(n), np.sqrt(n) * basis])
     precisions = PRIOR * (np.arange(design.shape[1]) > 0)[:, None]
 

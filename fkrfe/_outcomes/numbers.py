@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from fkrfe._data import Codes, Floats, Indices, Target
-from fkrfe._outcomes.base import Outcome
 from fkrfe._outcomes.links import linear_residuals, poisson_means
+from fkrfe._outcomes.single import Single
 from fkrfe._outcomes.slices import NSlices, quantile_slices
 from fkrfe._ranks import centred_ranks, mid_ranks
 
@@ -19,7 +19,7 @@ MOST_SLOPE = 1.5  # Scores that barely move must not be blown up.
 
 
 @dataclass(frozen=True)
-class Numbers(Outcome):
+class Numbers(Single):
     """`values` are finite floats, judged by squared error."""
 
     task = "regression"
@@ -39,10 +39,6 @@ class Numbers(Outcome):
     def for_trees(self) -> Target:
         exponent = math.frexp(np.abs(self.values).max())[1]
         return Target(np.ldexp(self.values, -exponent), self.weights, 0, exponent)
-
-    @property
-    def strata(self) -> Codes:
-        return np.zeros(len(self.values), np.int32)
 
     def slices(self, n_slices: NSlices) -> Codes:
         return quantile_slices(self.values, self.weights, n_slices)
@@ -77,11 +73,25 @@ class Numbers(Outcome):
         parts = (self.values[slices == label] for label in np.unique(slices))
         return [_span(part.min(), part.max()) for part in parts]
 
-    def objective(self, target: str = "rank") -> Self:
+    @property
+    def ranks(self) -> Floats:
+        ranks, total = mid_ranks(self.targets, self.weights)
+        return ranks[:, 0] / total
+
+    def objective(self, target: str = "rank") -> "Numbers":
+        """Under covariates, rank the residuals, or large effects crush the rest."""
+        if self.covariates is None:
+            return self._as_target(target)
+        y, kind = self, Numbers if self.is_continuous else Residuals
+        if target != "raw" and self.is_continuous:
+            y = replace(y, values=self.unexplained_by(self.covariate_basis)[:, 0])
+        left = self.beyond_covariates(y._as_target(target).targets)
+        return kind(left[:, 0], *self.context)
+
+    def _as_target(self, target: str) -> Self:
         y = self.values
         if target != "raw":
-            ranks, total = mid_ranks(self.targets, self.weights)
-            return replace(self, values=ranks[:, 0] / total)
+            return replace(self, values=self.ranks)
         if not 1e-75 < np.ptp(y / 2) < 1e75:
             raise ValueError(
                 f"y runs from {y.min():.0e} to {y.max():.0e}, too extreme a scale for "
@@ -96,7 +106,7 @@ class Numbers(Outcome):
         Counts may also have a log link, and then give Pearson's residuals.
         """
         ranks, y, weights = (
-            self.objective().values,
+            self.ranks,
             self.scaled.values,
             self.row_weights,
         )
@@ -137,11 +147,15 @@ class Numbers(Outcome):
     def scaled(self) -> Self:
         return replace(self, values=self.for_trees.values)
 
-    def can_score(self, train: Indices, test: Indices) -> bool:
-        return self.varies(test)
 
-    def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
-        return model.predict(X)
+@dataclass(frozen=True)
+class Residuals(Numbers):
+    """Those of a discrete or censored y. Their mean tells of it, not their ranks."""
+
+    has_spread = False
+
+    def objective(self, target: str = "rank") -> Numbers:
+        return replace(self, values=self.beyond_covariates(self.targets)[:, 0])
 
 
 def _span(low: float, high: float) -> str:

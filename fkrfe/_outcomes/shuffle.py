@@ -1,4 +1,4 @@
-"""Permutations that break the link between X and y, and respect the groups."""
+"""Permutations that break the link between X and y, given groups and covariates."""
 
 import numpy as np
 
@@ -12,21 +12,28 @@ def permuted_rows(outcome: Outcome, rng: np.random.Generator) -> Indices:
     Without groups, this is any permutation. Where y is constant within each group,
     the groups trade responses: all the rows of one group point to rows of one other
     group, which repeat or are left out if the two differ in size. Otherwise rows
-    are permuted within their group.
+    are permuted within their group. All of it stays within the covariates' strata.
     """
     y, groups = outcome.values, outcome.groups
     if groups is None:
-        return rng.permutation(len(y))
+        return _within(outcome.exchangeable, rng)
 
     by_group = np.argsort(groups, kind="stable")
     sizes = np.bincount(groups)
     starts = np.cumsum(sizes) - sizes
-    rows = np.empty_like(by_group)
-    if np.array_equal(y, y[by_group[starts]][groups]):
-        own = groups[by_group]
-        other = rng.permutation(len(sizes))[own]
-        position = np.arange(len(y)) - starts[own]
-        rows[by_group] = by_group[starts[other] + position % sizes[other]]
-    else:
-        rows[by_group] = np.lexsort((rng.permutation(len(y)), groups))
+    if not np.array_equal(y, y[by_group[starts]][groups]):
+        # Cut by numeric covariates too, a group would leave nothing to permute.
+        cells = 0 if outcome.covariates is None else outcome.covariates.cells
+        return _within(cells * len(sizes) + groups.astype(np.intp), rng)
+    rows, own = np.empty_like(by_group), groups[by_group]
+    other = _within(outcome.exchangeable_groups, rng)[own]
+    position = np.arange(len(y)) - starts[own]
+    rows[by_group] = by_group[starts[other] + position % sizes[other]]
+    return rows
+
+
+def _within(strata: Indices, rng: np.random.Generator) -> Indices:
+    rows = rng.permutation(len(strata))
+    if strata.any():
+        rows[np.argsort(strata, kind="stable")] = np.lexsort((rows, strata))
     return rows

@@ -22,13 +22,19 @@ def summarize(selector: Any) -> PrintedTable:
 
     columns = selector.screened_
     columns = columns[np.lexsort((-importance[columns], selector.ranking_[columns]))]
-    return PrintedTable(
+    table = PrintedTable(
         name=np.array(column_names(selector, columns), dtype=object),
         column=columns,
         filter_score=selector.scores_[columns],
         importance=importance[columns],
         rank=selector.ranking_[columns],
     )
+    if selector._served:
+        served = dict(
+            zip(np.flatnonzero(selector.support_), selector._served, strict=True)
+        )
+        table["outputs"] = np.array([served.get(j, "") for j in columns], dtype=object)
+    return table
 
 
 def tabulate_pairs(selector: Any, products: list[Product]) -> PrintedTable:

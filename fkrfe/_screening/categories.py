@@ -6,10 +6,13 @@ itself, and gets the score that a numeric column of noise reaches just as rarely
 The seeds are fixed: a score depends only on the column and the slices.
 """
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from fkrfe import _kolmogorov
-from fkrfe._data import Floats
+from fkrfe._data import Floats, Indices
 from fkrfe._screening.steps import MARGIN, Steps
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
@@ -17,6 +20,7 @@ from fkrfe._threads import Threads, ranges
 # Shuffling stops once this many shuffles are as good as the column (Besag and
 # Clifford, 1991). Noise then costs about 56 shuffles, where a true column costs 999.
 _ENOUGH = 10
+_MOST_LEVELS = 1000  # of a category get an indicator
 
 
 def numeric_noise(steps: Steps, threads: Threads) -> Floats:
@@ -34,12 +38,26 @@ def numeric_noise(steps: Steps, threads: Threads) -> Floats:
 
 
 def score_categories(codes: Floats, steps: Steps, noise: Floats) -> Floats:
-    """Score each column of level codes. A missing value is one more level."""
+    """Score each column of level codes."""
     return np.array([_score(column, steps, noise) for column in codes.T])
 
 
+def level_indicators(column: Floats) -> Any:
+    """Return those of the commonest levels, as the columns of a CSC array."""
+    codes = _codes(column)
+    counts, rows = np.bincount(codes), np.arange(len(codes))
+    order = np.argsort(-counts, kind="stable")
+    common = order[: min(np.count_nonzero(counts), _MOST_LEVELS)]
+    return sparse.csc_array((np.ones(len(codes)), (rows, codes)))[:, common]
+
+
+def _codes(column: Floats) -> Indices:
+    """A missing value is one more level."""
+    return np.where(np.isnan(column), 0, column + 1).astype(np.intp)
+
+
 def _score(column: Floats, steps: Steps, noise: Floats) -> float:
-    codes = np.where(np.isnan(column), 0, column + 1).astype(np.intp)
+    codes = _codes(column)
     if (codes == codes[0]).all():
         return _kolmogorov.CONSTANT
     most = int(np.clip(10**7 // len(codes), 99, 999))

@@ -16,12 +16,12 @@ from scipy.special import rel_entr
 
 from fkrfe import _kolmogorov
 from fkrfe._data import Block, Codes, Floats, Indices
+from fkrfe._screening.categories import level_indicators
 from fkrfe._simd import level_code
 from fkrfe._threads import ranges
 
 NO_SLICE = -1
 _CELLS = 2**16  # columns times slices that are held at once
-_MOST_LEVELS = 1000  # of a category are tried, the commonest first
 
 
 class Slices(NamedTuple):
@@ -83,13 +83,7 @@ class Contrasts:
         return m * _divergence(own, *pooled) + r * _divergence(rest, *pooled)
 
     def _of_levels(self, column: Floats) -> Floats:
-        """Try the indicator of each level. A missing value is one more level."""
-        codes = np.where(np.isnan(column), 0, column + 1).astype(np.intp)
-        counts, rows = np.bincount(codes), np.arange(len(codes))
-        order = np.argsort(-counts, kind="stable")
-        common = order[: min(np.count_nonzero(counts), _MOST_LEVELS)]
-        indicators = sparse.csc_array((np.ones(len(codes)), (rows, codes)))
-        return self._combine(self.evidence(indicators[:, common])[None])
+        return self._combine(self.evidence(level_indicators(column))[None])
 
     def _combine(self, evidence: Floats) -> Floats:
         """Reduce (k, n_levels, n_slices) to the log odds that any of them differs.

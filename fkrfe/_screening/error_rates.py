@@ -7,8 +7,7 @@ has their correlations, ties and levels, and nothing needs to be assumed about t
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from fkrfe._data import Block, Floats, Indices
 from fkrfe._outcomes import Outcome
 from fkrfe._outcomes.shuffle import permuted_rows
 from fkrfe._outcomes.slices import NSlices
-from fkrfe._screening.priorities import Ranker
+from fkrfe._screening.priorities import make_ranker
 from fkrfe._screening.steps import MARGIN
 from fkrfe._threads import Threads, ranges
 
@@ -46,11 +45,11 @@ def permutation_test(
     Weights may be tied to y, and must then move with it. Or they may be tied to X, as
     sampling weights are, and must then stay. A column has to pass both ways.
     """
-    real = Ranker.prepare(columns, outcome, n_slices, threads)
-    perfect = Block(outcome.objective().values[:, None].astype(float))
+    real = make_ranker(columns, outcome, n_slices, threads)
+    perfect = Block(outcome.objective().parts[0].values[:, None].astype(float))
     ceiling, reached = real.priorities(perfect)[0] - MARGIN, [True]
 
-    def draw(staying: Floats | None) -> Ranker:
+    def draw(staying: Floats | None) -> Any:
         rows = permuted_rows(outcome, rng)
         if staying is None and np.bincount(rows).max() == 1:
             return real.permuted(rows)
@@ -65,7 +64,7 @@ def permutation_test(
         batch = max(min(25, 2**22 // columns.n_columns, 2**18 // columns.n_rows), 1)
         for span in ranges(max(math.ceil(10 / alpha), 200) - 1, batch):
             rankers = [draw(staying) for _ in range(span.start, span.stop)]
-            found = columns.map_blocks(partial(_rank_all, rankers), threads).T
+            found = columns.map_blocks(real.together(rankers), threads).T
             for ranker, null in zip(rankers, found, strict=True):
                 reached.append(max(null.max(), *ranker.priorities(perfect)) >= ceiling)
                 yield null
@@ -74,10 +73,6 @@ def permutation_test(
     if (weights := outcome.within_strata) is not None:
         pvalues = np.maximum(pvalues, rate(priorities, nulls(weights)))
     return Test(pvalues, float(np.mean(reached)))
-
-
-def _rank_all(rankers: list[Ranker], block: Block) -> Floats:
-    return np.column_stack([ranker.priorities(block) for ranker in rankers])
 
 
 def familywise_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:

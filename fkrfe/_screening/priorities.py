@@ -5,17 +5,21 @@ of about equal size. A priority is as high by chance for any column and any y.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from fkrfe._columns import Columns
+from fkrfe._columns.base import Work
 from fkrfe._data import Block, Codes, Floats, Indices
 from fkrfe._outcomes import Outcome
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._screening.contrasts import Contrasts
 from fkrfe._screening.scorer import Scorer
+from fkrfe._screening.trends import Trends
 from fkrfe._threads import Threads
 
 
@@ -52,6 +56,11 @@ class Ranker:
             return replace(self, scorer=self.scorer.permuted(rows))
         return replace(self, contrasts=self.contrasts.permuted(rows))
 
+    @classmethod
+    def together(cls, rankers: Sequence[Self]) -> Work:
+        """Give the priorities of all, side by side."""
+        return partial(_rank_all, rankers)
+
     def __call__(self, block: Block) -> Floats:
         """Return the score, the priority and, from contrasts, the slice marked."""
         scores, scales = self.scorer.with_scales(block)
@@ -61,10 +70,25 @@ class Ranker:
         priorities = np.where(scores < 0, scores, priorities)
         return np.column_stack([scores, priorities, marks])
 
+    def scores(self, block: Block) -> Floats:
+        return self.scorer(block)
+
     def priorities(self, block: Block) -> Floats:
         if self.contrasts is None:
             return np.divide(*self.scorer.with_scales(block)).clip(0)
         return self.contrasts(block)[:, 0]
+
+
+def make_ranker(
+    columns: Columns, outcome: Outcome, n_slices: NSlices, threads: Threads
+) -> Ranker | Trends:
+    if outcome.is_sliced:
+        return Ranker.prepare(columns, outcome, n_slices, threads)
+    return Trends.prepare(outcome)
+
+
+def _rank_all(rankers: Sequence[Ranker], block: Block) -> Floats:
+    return np.column_stack([ranker.priorities(block) for ranker in rankers])
 
 
 def _are_even(slices: Codes) -> bool:

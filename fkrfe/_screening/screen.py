@@ -8,13 +8,15 @@ import numpy as np
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._data import Block, Codes, Floats, Indices
+from fkrfe._columns.base import Work
+from fkrfe._data import Block, Floats, Indices
 from fkrfe._outcomes import Outcome
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._screening.contrasts import NO_SLICE
-from fkrfe._screening.priorities import Ranker
+from fkrfe._screening.priorities import Ranker, make_ranker
 from fkrfe._screening.scorer import Scorer
 from fkrfe._screening.steps import MARGIN, Steps
+from fkrfe._screening.trends import Trends
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
 
@@ -40,11 +42,17 @@ def paper_size(n_rows: int) -> int:
 
 
 def score_columns(
-    columns: Columns, slices: Codes, weights: Floats | None, threads: Threads
+    columns: Columns, outcome: Outcome, n_slices: NSlices, threads: Threads
 ) -> Floats:
-    """Compute the fused Kolmogorov statistic of each column for the given slices."""
-    scorer = Scorer.prepare(columns, slices, weights, threads)
-    scores = columns.map_blocks(scorer, threads)
+    """Compute the fused Kolmogorov statistic of each column, with every slice."""
+    work: Work
+    if outcome.is_sliced:
+        work = Scorer.prepare(
+            columns, outcome.slices(n_slices), outcome.weights, threads
+        )
+    else:
+        work = Trends.prepare(outcome).scores
+    scores = columns.map_blocks(work, threads)
     return np.maximum(scores, 0, out=scores)
 
 
@@ -63,11 +71,11 @@ def screen(
     Equal ones go by the mean distance over pairs of slices, and then by a draw. To
     spare memory, only the `first` screen of a fit has markers, and scores of its own.
     """
-    ranker = Ranker.prepare(columns, outcome, n_slices, threads)
+    ranker = make_ranker(columns, outcome, n_slices, threads)
     if calibrated and first:
         scores, priorities, *marks = map(np.copy, columns.map_blocks(ranker, threads).T)
     else:
-        work = partial(_priorities, ranker) if calibrated else ranker.scorer
+        work = partial(_priorities, ranker) if calibrated else ranker.scores
         scores = priorities = columns.map_blocks(work, threads)
         marks = []
     if scores.max() == _kolmogorov.CONSTANT:
@@ -76,7 +84,8 @@ def screen(
             "the data, with a row for each sample."
         )
 
-    best = _best(columns, priorities, ranker.scorer.steps, size, rng)
+    steps = ranker.scorer.steps if isinstance(ranker, Ranker) else None
+    best = _best(columns, priorities, steps, size, rng)
     markers = _markers(priorities, marks[0], rng) if marks else {}
     best = _with_markers(best, priorities, markers) if markers else best
     n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
@@ -84,18 +93,22 @@ def screen(
     return Screen(scores, priorities, best, n_varying, markers)
 
 
-def _priorities(ranker: Ranker, block: Block) -> Floats:
+def _priorities(ranker: Ranker | Trends, block: Block) -> Floats:
     return ranker(block)[:, 1].copy()
 
 
 def _best(
-    columns: Columns, scores: Floats, steps: Steps, size: int, rng: np.random.Generator
+    columns: Columns,
+    scores: Floats,
+    steps: Steps | None,
+    size: int,
+    rng: np.random.Generator,
 ) -> Indices:
     last = max(len(scores) - size, 0)
     finalists = np.flatnonzero(scores >= np.partition(scores, last)[last] - MARGIN)
     places = _places(scores[finalists])
     means = np.zeros(len(finalists))
-    if steps.n_slices.max() > 2:  # or else the mean is the score
+    if steps and steps.n_slices.max() > 2:  # or else the mean is the score
         tied = (np.bincount(places)[places] > 1) & (scores[finalists] > 0)
         means[tied] = _mean_distances(columns, finalists[tied], steps)
     tie_break = rng.permutation(len(finalists))

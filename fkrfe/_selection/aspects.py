@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fkrfe._data import Indices
-from fkrfe._outcomes import Outcome
+from fkrfe._outcomes import Numbers, Outcome
 from fkrfe._selection.additive import additive_fits
 from fkrfe._selection.path import Path, Step, join
 from fkrfe._selection.problem import Problem
@@ -34,8 +34,8 @@ def tails(problem: Problem, path: Path) -> Path:
     rare = problem.screened[(values != middle).mean(axis=0) <= RARE]
     if not len(rare):
         return path
-    ranks = problem.objective.objective()
-    scores = replace(ranks, values=ndtri(ranks.values.clip(1e-4, 1 - 1e-4)))
+    ranks = Numbers(problem.objective.values, problem.objective.weights).ranks
+    scores = replace(problem.objective, values=ndtri(ranks.clip(1e-4, 1 - 1e-4)))
     return _add(problem, path, scores, rare)
 
 

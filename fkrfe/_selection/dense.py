@@ -8,7 +8,7 @@ from fkrfe._data import Floats, Indices
 from fkrfe._learners import criterion as scale
 from fkrfe._learners.features import read_features
 from fkrfe._learners.kernel import Blocks, Reference, fit_references, project
-from fkrfe._learners.least_squares import Rows, unexplained
+from fkrfe._learners.least_squares import Rows
 from fkrfe._screening.screen import highest
 from fkrfe._selection.path import Fitted, Path, Step, join
 from fkrfe._selection.problem import Problem
@@ -53,7 +53,8 @@ def kernel(problem: Problem, path: Path) -> Path:
         return _add_panels(problem, path, fits, reference, min(value, others - doubt))
 
     # The other columns cannot stand in for the leader's, but they may add to them.
-    adds = criterion.misfit(beside.ridge.unexplained) + fits.margin < 0
+    left = problem.objective.share_left(beside.ridge.left_out, errors)
+    adds = criterion.misfit(left) + fits.margin < 0
     if adds and value < leader.criterion:
         return _add_panels(problem, path, fits, reference, value)
     return path
@@ -119,7 +120,8 @@ class _Fits:
         return float(criterion.n * criterion.n_free * error)
 
     def _misfit(self, fit: Floats) -> float:
-        return float(self._problem.criterion.misfit(unexplained(fit, self.full[0])))
+        left = self._problem.objective.share_left(fit, self.full[0])
+        return float(self._problem.criterion.misfit(left))
 
 
 def _add_panels(

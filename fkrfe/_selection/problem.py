@@ -62,9 +62,10 @@ class Problem:
 
     @cached_property
     def n_effective(self) -> float:
-        if self.objective.weights is None and self.objective.groups is None:
-            return float(self.columns.n_rows)
-        return effective_rows(Features(self.first_table).scores, self.objective)
+        y, n = self.objective, float(self.columns.n_rows)
+        if y.weights is not None or y.groups is not None:
+            n = effective_rows(Features(self.first_table).scores, y)
+        return max(n * (1 - y.covariate_basis.shape[1] / self.columns.n_rows), 1)
 
     @cached_property
     def significant(self) -> Indices:

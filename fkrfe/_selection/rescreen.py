@@ -7,7 +7,7 @@ import numpy as np
 
 from fkrfe._data import Indices
 from fkrfe._learners.criterion import Criterion
-from fkrfe._outcomes import Numbers, Outcome
+from fkrfe._outcomes import Numbers, Outcome, Outputs
 from fkrfe._selection.additive import add_additive, additive_fits, additive_width
 from fkrfe._selection.path import Fitted, Path, join
 from fkrfe._selection.plan import SHORTLIST
@@ -86,7 +86,9 @@ def _add_boosted(problem: Problem, path: Path, pool: Indices, round_: int) -> Pa
     base, left = path, leader_residuals(problem, path)
     # Among rows of equal y, the ranks of the residuals would be those of the fit.
     left = left.objective() if problem.objective.is_continuous else left
-    criterion = replace(problem.criterion, keep=base.leader.features, n_free=1)
+    criterion = replace(
+        problem.criterion, keep=base.leader.features, n_free=left.dimension
+    )
     for fit in forest_fits(problem, pool, left, criterion):
         if len(fit.features) > len(criterion.keep):
             fit = fit._replace(criterion=fit.criterion + SECOND_LOOK)
@@ -123,7 +125,7 @@ def _on_top(problem: Problem, path: Path, fit: Fitted, residuals: Outcome) -> Fi
     )
 
 
-def leader_residuals(problem: Problem, path: Path) -> Numbers:
+def leader_residuals(problem: Problem, path: Path) -> Outcome:
     objective = problem.objective
     left = objective.residuals(path.prediction)
-    return Numbers(left, objective.weights, objective.groups)
+    return (Outputs if objective.is_joint else Numbers)(left, *objective.context)

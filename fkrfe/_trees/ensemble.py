@@ -8,7 +8,7 @@ import numpy as np
 
 from fkrfe import _grower, _permutation
 from fkrfe._data import Codes, Floats, Target
-from fkrfe._outcomes import Outcome
+from fkrfe._outcomes import Single
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads
 from fkrfe._trees.batches import Poll, cut_batches, map_batches
@@ -60,7 +60,7 @@ class Votes:
 
 
 def out_of_bag(
-    ranked: Ranked, outcome: Outcome, settings: Settings, seed: int, threads: Threads
+    ranked: Ranked, outcome: Single, settings: Settings, seed: int, threads: Threads
 ) -> OutOfBag:
     """Grow a forest, score it and drop it, a batch of trees at a time.
 
@@ -72,7 +72,7 @@ def out_of_bag(
 
 
 def grow(
-    ranked: Ranked, outcome: Outcome, settings: Settings, seed: int, threads: Threads
+    ranked: Ranked, outcome: Single, settings: Settings, seed: int, threads: Threads
 ) -> Iterator[Scored]:
     """Yield the scored batches of a new forest, in order."""
     n, d = ranked.ranks.shape

@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.utils.class_weight import compute_sample_weight
 
 from fkrfe._data import Codes, Floats, Table, Target
-from fkrfe._outcomes import Outcome
+from fkrfe._outcomes import Single
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import OutOfBag, score_grown
 from fkrfe._trees.ranks import rank_table
@@ -46,7 +46,7 @@ def check_foreign(estimator: Any) -> None:
 
 
 def fit_on_even_bags(
-    template: Any, values: Floats, outcome: Outcome, threads: Threads
+    template: Any, values: Floats, outcome: Single, threads: Threads
 ) -> Any:
     """Fit a forest whose weights act within the trees, and not on the bootstrap.
 
@@ -75,7 +75,7 @@ def fit_on_even_bags(
 
 
 def foreign_out_of_bag(
-    forest: Any, values: Floats, outcome: Outcome, seed: int, threads: Threads
+    forest: Any, values: Floats, outcome: Single, seed: int, threads: Threads
 ) -> OutOfBag:
     """Score a forest that was fitted on `values` and `response`."""
     target, ranked = outcome.for_trees, rank_table(single_precision(values))

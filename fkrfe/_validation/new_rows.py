@@ -16,6 +16,10 @@ def take_new(columns: Columns, used: Indices) -> Table:
     return table
 
 
+def take_all_new(columns: Columns) -> Table:
+    return take_new(columns, np.arange(columns.n_columns))
+
+
 def warn_of_blanks(columns: Columns, blank: Indices, n_used: int) -> None:
     unknown = [j for j in blank.tolist() if columns.has_labels(j)]
     if unknown:

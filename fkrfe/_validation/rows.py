@@ -27,7 +27,7 @@ def warn_of_dependence(data: Training, table: Table) -> None:
 
 def warn_of_small_sample(data: Training) -> None:
     outcome, n, p = data.outcome, data.columns.n_rows, data.columns.n_columns
-    counts = np.unique(outcome.values, return_counts=True)[1]
+    counts = np.unique(outcome.values, axis=0, return_counts=True)[1]
     orders = gammaln(n + 1) - gammaln(counts + 1).sum()  # the log of those of y
     if (by_chance := 2 * p * exp(-orders)) > 0.5:
         warn(
@@ -40,8 +40,7 @@ def warn_of_small_sample(data: Training) -> None:
         warn(
             f"groups has only {n_groups} groups, and each is left out whole, so the "
             "evidence is slight. groups is for rows of one subject, and adjusts for "
-            "nothing. To adjust for a batch, add it to X as a category and pass it as "
-            "keep."
+            "nothing. To adjust for a batch, pass it as covariates."
         )
 
 
@@ -96,7 +95,7 @@ def _warn_of_order(data: Training, values: Floats) -> None:
     product of the two autocorrelations (Bartlett, 1935). Rows that are merely sorted
     by y are alike in no other way.
     """
-    outcome, rows = data.outcome, slice(_MOST_IN_ORDER)
+    outcome, rows = data.outcome.parts[0], slice(_MOST_IN_ORDER)
     apart = np.flatnonzero(np.diff(outcome.units[rows]))
     y = centred_ranks(outcome.values[rows, None].astype(float))
     if len(apart) < 20 or not values.size:

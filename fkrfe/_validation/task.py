@@ -13,12 +13,16 @@ _MOST_NUMBERED_CLASSES = 20
 
 
 def resolve_task(y: Any, task: str) -> str:
-    """Return "regression" or "classification"."""
+    """Return "regression" or "classification", for a y of one column."""
     return choose_task(read_vector("y", y).complete(), task)
 
 
+def check_task(task: str) -> None:
+    check("task", task, "auto", "regression", "classification", "survival")
+
+
 def choose_task(y: Vector, task: str) -> str:
-    check("task", task, "auto", "regression", "classification")
+    check_task(task)
     if task != "auto":
         return task
     if y.categorical or y.values.dtype.kind not in "iuf":

@@ -10,7 +10,9 @@ from fkrfe._columns.base import Columns
 from fkrfe._columns.names import record_columns
 from fkrfe._columns.reading import open_columns
 from fkrfe._data import MAX_ROWS, MIN_ROWS, Indices
-from fkrfe._outcomes import Outcome
+from fkrfe._outcomes import Classes, Outcome
+from fkrfe._outcomes.covariates import Covariates
+from fkrfe._validation.covariates import check_covariates, read_covariates
 from fkrfe._validation.response import (
     check_usable,
     read_classes,
@@ -18,8 +20,9 @@ from fkrfe._validation.response import (
     warn_of_missing_code,
     warn_of_rare_classes,
 )
-from fkrfe._validation.task import choose_task
-from fkrfe._validation.vectors import read_vector, warn_if_misaligned
+from fkrfe._validation.tabular import read_table, split_columns, task_of_table
+from fkrfe._validation.task import check_task, choose_task
+from fkrfe._validation.vectors import Vector, read_vector, warn_if_misaligned
 from fkrfe._validation.weights import (
     read_groups,
     read_weights,
@@ -38,6 +41,17 @@ class Training:
     rows: Indices  # the rows of X that were kept
     n_input_rows: int
 
+    @property
+    def named_covariates(self) -> Indices:
+        """The positions of the covariates that are columns of X."""
+        covariates = self.outcome.covariates
+        return np.empty(0, np.intp) if covariates is None else covariates.positions
+
+    @property
+    def covariates_apart(self) -> Covariates | None:
+        """The covariates, if they came beside X."""
+        return None if len(self.named_covariates) else self.outcome.covariates
+
 
 def read_training(
     X: Any,
@@ -48,11 +62,15 @@ def read_training(
     class_weight: Any = None,
     estimator: Any = None,
     least_class: int = 1,
+    *,
+    covariates: Any = None,
+    is_single: bool = False,
 ) -> Training:
     """Validate the data once, and record its columns on `estimator` if there is one.
 
-    `least_class` is for `weigh_classes`.
+    `least_class` is for `weigh_classes`. If `is_single`, y may have only one column.
     """
+    check_task(task)
     if y is None:
         raise ValueError(
             "This method requires y to be passed, but the target y is None."
@@ -64,31 +82,32 @@ def read_training(
             f"X has {n_rows:,} rows, and the limit is {MAX_ROWS:,}. Fit on a sample of "
             "the rows, and check that X is not transposed."
         )
-    all_labels = read_vector("y", y, n_rows, columns.n_columns)
+    shape, table = (n_rows, columns.n_columns), None
+    if not is_single:
+        task, table = task_of_table(y, task), split_columns(y, task)
+    labels = None if table else read_vector("y", y, *shape)
     weights = read_weights(sample_weight, n_rows)
-    warn_if_misaligned(X=X, y=y, sample_weight=sample_weight, groups=groups)
+    warn_if_misaligned(
+        X=X, y=y, sample_weight=sample_weight, groups=groups, covariates=covariates
+    )
 
     rows = _weighted_rows(weights)
-    labels = all_labels.complete(rows)
-    check_usable(labels)
-    warn_of_missing_code(labels)
-    task = choose_task(labels, task)
-    if class_weight is not None:
-        if task == "regression":
-            raise ValueError(
-                "class_weight is for classes, but the task is regression. Leave it "
-                "out, or set task='classification'."
-            )
-        classes = read_classes(labels)
-        weights[rows] = weigh_classes(class_weight, classes, weights[rows], least_class)
-        rows = _weighted_rows(weights)
-        labels = all_labels.complete(rows)
-
-    outcome: Outcome
-    if task == "regression":
-        outcome = read_numbers(labels)
+    if labels is None:
+        outcome = read_table(table or {}, task, shape, rows)
     else:
-        warn_of_rare_classes(outcome := read_classes(labels))
+        outcome = _read_single(labels.complete(rows), task)
+    if class_weight is not None:
+        if labels is None or not isinstance(outcome, Classes):
+            raise ValueError(
+                f"class_weight is for classes, but the task is {outcome.task}. Leave "
+                "it out, or set task='classification'."
+            )
+        weights[rows] = weigh_classes(class_weight, outcome, weights[rows], least_class)
+        rows = _weighted_rows(weights)
+        outcome = read_classes(labels.complete(rows))
+    if isinstance(outcome, Classes):
+        warn_of_rare_classes(outcome)
+
     outcome = replace(
         outcome,
         weights=with_mean_one(weights[rows]),
@@ -96,9 +115,20 @@ def read_training(
     )
     warn_of_dominant_weights(outcome, rows)
     columns.prepare(rows)
+    adjusted = replace(
+        outcome, covariates=read_covariates(covariates, columns, rows, n_rows)
+    )
+    check_covariates(adjusted)
     if estimator is not None:
         record_columns(estimator, columns)
-    return Training(columns, outcome, rows, n_rows)
+    return Training(columns, adjusted, rows, n_rows)
+
+
+def _read_single(labels: Vector, task: str) -> Outcome:
+    check_usable(labels)
+    warn_of_missing_code(labels)
+    is_numeric = choose_task(labels, task) == "regression"
+    return read_numbers(labels) if is_numeric else read_classes(labels)
 
 
 def _weighted_rows(weights: NDArray[np.float64]) -> Indices:

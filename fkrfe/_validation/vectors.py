@@ -52,7 +52,7 @@ def read_vector(
         return given
     if sparse.issparse(given):
         raise ValueError(f"{name} must be dense: pass {name}.toarray().ravel().")
-    given = _only_column(_in_memory(given))
+    given = _only_column(in_memory(given))
     dtype = getattr(given, "dtype", getattr(given, "type", None))
     categorical = not isinstance(dtype, np.dtype) and str(dtype).startswith(
         ("category", "dictionary", "Categorical", "Enum")
@@ -109,7 +109,7 @@ def warn_if_misaligned(**arguments: Any) -> None:
             )
 
 
-def _in_memory(given: Any) -> Any:
+def in_memory(given: Any) -> Any:
     """Compute a Dask collection: converting it would lose its mask or its dtype."""
     return given.compute() if hasattr(type(given), "__dask_graph__") else given
 

@@ -58,6 +58,16 @@ static Slices make_slices(const Steps *steps) {
     return (Slices){n, N_SLICINGS, g, labels, masses, totals, total};
 }
 
+static Vectors make_vectors(int32_t n) {
+    static double values[MOST_ROWS][2 * CHUNK];
+    for (int j = 0; j < 2 * CHUNK; j++) {
+        values[0][j] = 0;
+        for (int32_t i = 1; i < n; i++)
+            values[0][j] -= values[i][j] = draw_below(&stream, 99) - 49;
+    }
+    return (Vectors){n, 2 * CHUNK, 3, *values};
+}
+
 static void print_digest(int status, const double *out, int count) {
     uint64_t digest = status;
     for (int j = 0; j < count; j++) {
@@ -102,6 +112,10 @@ static void run(const Steps *steps, int kind) {
     print_digest(kernels->mean_distances(forms, steps, out), out, P);
     print_digest(kernels->contrast_dense(forms, &slices, out), out, n_cdfs);
     print_digest(kernels->contrast_sparse(&sparse, &slices, out), out, n_cdfs);
+    Vectors vectors = make_vectors(n);
+    int n_sums = P * n_moments(&vectors);
+    print_digest(kernels->moments_dense(forms, &vectors, out), out, n_sums);
+    print_digest(kernels->moments_sparse(&sparse, &vectors, out), out, n_sums);
     printf("\n");
 }
 

@@ -21,7 +21,8 @@ static double draw_value(int column) {
 /* Every array has just the size that is promised, so the sanitizers see any slip. */
 static void run(int32_t n, int32_t n_high, int32_t n_low) {
     const PairKernels *kernels = &AT_LEVEL(pairs);
-    int32_t width = n_words(n), count = P * N_PLANES, n_groups = (count + GROUP - 1) / GROUP;
+    int32_t width = n_words(n), count = P * N_PLANES;
+    int32_t n_groups = (count + GROUP - 1) / GROUP;
     size_t size = 4 * GROUP * n_groups;
     double *values = malloc(sizeof(double) * n * P);
     uint32_t *packed = malloc(4 * count * width), *room = malloc(4 * GROUP * width);

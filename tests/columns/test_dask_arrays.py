@@ -44,6 +44,7 @@ def test_only_results_and_taken_columns_reach_the_client(
     # The smooth learners take a bounded number of columns, which this X is below.
     monkeypatch.setattr("fkrfe._selection.additive.CELLS", 1000)
     monkeypatch.setattr("fkrfe._selection.dense.MOST_COLUMNS", 30)
+    monkeypatch.setattr("fkrfe._selection.pairs.N_REFITTED", 2)
     X, y = data
     gather, sizes = client.gather, []
 

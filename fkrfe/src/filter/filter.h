@@ -59,6 +59,18 @@ typedef struct {
     int64_t total;
 } Slices;
 
+#define CHUNK 8
+
+/* Vectors of whole numbers that each add up to 0, side by side. See moments.h. */
+typedef struct {
+    int32_t n_rows, width, n_walked; /* The width is a multiple of CHUNK. */
+    const double *values;            /* [n_rows][width] */
+} Vectors;
+
+static inline ptrdiff_t n_moments(const Vectors *v) {
+    return 2 * v->width + 2 + v->n_walked;
+}
+
 typedef struct {
     /* For each column, sum over the slicings the largest distance between the CDFs of
      * two slices. Also count the rows on the smaller side of its most even split.
@@ -72,6 +84,12 @@ typedef struct {
      */
     int (*contrast_dense)(const Dense *, const Slices *, double *out);
     int (*contrast_sparse)(const Sparse *, const Slices *, double *out);
+    /* Fill out[n_columns][n_moments] with the sums of each vector times the trends, and
+     * times the bends; the sums of the squared trends, and of the bends; and for the first
+     * n_walked vectors, the largest size of their sum below any value.
+     */
+    int (*moments_dense)(const Dense *, const Vectors *, double *out);
+    int (*moments_sparse)(const Sparse *, const Vectors *, double *out);
 } Kernels;
 
 extern const Kernels kernels_scalar, kernels_neon, kernels_avx2, kernels_avx512;

@@ -75,7 +75,8 @@ INLINE ptrdiff_t locate(int32_t plane, ptrdiff_t depth) {
 /* The second statistic, given the high and the low rows that both planes mark. */
 static double cell_contrast(const Planes *a, const Planes *b, Pair pair, int32_t high,
                             int32_t low) {
-    const int32_t *x = a->ones + locate(pair.first, 2), *y = b->ones + locate(pair.second, 2);
+    const int32_t *x = a->ones + locate(pair.first, 2);
+    const int32_t *y = b->ones + locate(pair.second, 2);
     int32_t highs[] = {high, x[0] - high, y[0] - high, a->n_high - x[0] - y[0] + high};
     int32_t lows[] = {low, x[GROUP] - low, y[GROUP] - low,
                       a->n_low - x[GROUP] - y[GROUP] + low};

@@ -1,0 +1,34 @@
+"""Small pieces of linear algebra that outcomes and learners share."""
+
+import numpy as np
+
+from fkrfe._data import Floats
+
+
+def orthonormal(design: Floats, weights: Floats) -> Floats:
+    """Span the same, with features that are centred and orthonormal under weights."""
+    centred = design - np.average(design, axis=0, weights=weights)
+    centred *= np.ptp(design, axis=0) > 0
+    centred /= np.sqrt(weights @ centred**2) + 1e-300
+    for _ in range(2):  # The second pass mends the rounding of the first.
+        values, vectors = eigen(centred.T @ (weights[:, None] * centred), 1e-9)
+        centred = centred @ (vectors / np.sqrt(values))
+    return centred
+
+
+def unexplained(fit: Floats, targets: Floats) -> float:
+    """Return 1 - r^2 of centred targets, or 1 if the fit points the wrong way."""
+    product = np.vdot(fit, targets)
+    if not product > 0:
+        return 1.0
+    return max(float(1 - product**2 / np.vdot(fit, fit) / np.vdot(targets, targets)), 0)
+
+
+def eigen(matrix: Floats, least: float) -> tuple[Floats, Floats]:
+    """Keep the values above `least`, and above rounding. If LAPACK fails, keep none."""
+    try:
+        values, vectors = np.linalg.eigh(matrix)
+    except np.linalg.LinAlgError:
+        return np.empty(0), np.empty((len(matrix), 0))
+    first = np.searchsorted(values, max(least, 1e-13 * values[-1:].sum(), 1e-112))
+    return values[first:], vectors[:, first:]

@@ -1,0 +1,89 @@
+/* Sums of a column's ranks times some vectors, from one sorted column at a time.
+ *
+ * A row's trend is twice its centred mid-rank among the known values, or 0 if its value
+ * is missing. Its bend is the size of that. All sums are of whole numbers and exact, so
+ * skipping a sparse column's zeros gives the bits of its dense form.
+ */
+#ifndef FKRFE_MOMENTS_H
+#define FKRFE_MOMENTS_H
+
+#include <stdlib.h>
+
+#include "order.h"
+
+typedef double vchunk __attribute__((vector_size(8 * CHUNK), aligned(8), may_alias));
+
+/* A column without its zeros, in order. `rows` has the TIED bit. */
+typedef struct {
+    int32_t *rows, *trends;
+    int32_t n, n_below; /* all of them, and those that come before the zeros */
+    int32_t zero_trend;
+} Ranked;
+
+/* Rank one lane of n values. `rows` tells where they lie, if the column is sparse. */
+static void rank_lane(Tile tile, const vint *order, int lane, const int32_t *rows,
+                      int32_t n, int32_t n_rows, Ranked *x) {
+    const int32_t *entries = (const int32_t *)order + lane;
+    const double *column = tile.values + lane;
+    int32_t n_missing = 0, below = 0, zeros_end = 0;
+    for (int32_t i = n; i-- && isnan(column[UNTIED(entries[i * LANES]) * LANES]);)
+        n_missing++;
+    for (int32_t i = 0; rows && i < n; i++) {
+        double value = column[UNTIED(entries[i * LANES]) * LANES];
+        below += value < 0, zeros_end += value <= 0;
+    }
+    int32_t n_known = n_rows - n_missing, n_zeros = n_rows - n + zeros_end - below;
+    x->n = n_rows - n_zeros, x->n_below = below;
+    x->zero_trend = n_zeros ? 2 * below + n_zeros - n_known : 0;
+
+    for (int32_t i = 0, start = 0; i < x->n; i++) {
+        int32_t entry = entries[(i < below ? i : i + zeros_end - below) * LANES];
+        int32_t place = i < below ? i : i + n_zeros;
+        x->rows[i] = rows ? rows[UNTIED(entry)] | (entry & TIED) : entry;
+        if (i == below) start = place;
+        x->trends[i] = start - n_known;
+        if (entry >= 0) start = place + 1;
+    }
+    for (int32_t i = x->n - 1, stop = 0; i >= 0; i--) {
+        if (x->rows[i] >= 0) stop = 1 + (i < below ? i : i + n_zeros);
+        x->trends[i] = i < x->n - n_missing ? x->trends[i] + stop : 0;
+    }
+}
+
+/* The largest size of a vector's sum below any value, or above it, which is the same. */
+static double largest_sum(const Ranked *x, const double *vector, ptrdiff_t stride) {
+    double sum = 0, largest = 0;
+    for (int32_t i = 0; i < x->n_below; i++) {
+        sum += vector[UNTIED(x->rows[i]) * stride];
+        largest = greater(largest, fabs(sum) * (x->rows[i] >= 0));
+    }
+    sum = 0;
+    for (int32_t i = x->n - 1; i >= x->n_below; i--) {
+        sum += vector[UNTIED(x->rows[i]) * stride];
+        largest = greater(largest, fabs(sum) * (i == x->n_below || x->rows[i - 1] >= 0));
+    }
+    return largest;
+}
+
+static void write_moments(const Ranked *x, const Vectors *v, double *out) {
+    int64_t n_zeros = v->n_rows - x->n, zero = x->zero_trend, size = llabs(zero);
+    int64_t sizes = n_zeros * size, squares = n_zeros * zero * zero;
+    for (int32_t i = 0; i < x->n; i++)
+        sizes += abs(x->trends[i]), squares += (int64_t)x->trends[i] * x->trends[i];
+    for (int32_t j = 0; j < v->width; j += CHUNK) {
+        vchunk trends = {0}, bends = {0};
+        for (int32_t i = 0; i < x->n; i++) {
+            ptrdiff_t at = (ptrdiff_t)UNTIED(x->rows[i]) * v->width + j;
+            vchunk row = *(const vchunk *)(v->values + at);
+            trends += row * (double)(x->trends[i] - zero);
+            bends += row * (double)(abs(x->trends[i]) - size);
+        }
+        *(vchunk *)(out + j) = trends, *(vchunk *)(out + v->width + j) = bends;
+    }
+    out += 2 * v->width;
+    out[0] = (double)squares, out[1] = (double)sizes;
+    for (int32_t j = 0; j < v->n_walked; j++)
+        out[2 + j] = largest_sum(x, v->values + j, v->width);
+}
+
+#endif

@@ -1,0 +1,82 @@
+"""The screen under covariates and censoring, against a plain oracle."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from column_kinds import every_kind
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from problems import censored, gaussian
+from scipy import sparse, stats
+
+from fkrfe import KolmogorovFilter, _kolmogorov, fused_kolmogorov
+from fkrfe._data import Block
+from fkrfe._screening.trends import Trends
+from fkrfe._simd import level_code
+from fkrfe._validation import read_training
+
+
+def moments(x, vectors, n_walked):
+    known = ~np.isnan(x)
+    trends = np.zeros(len(x))
+    trends[known] = 2 * stats.rankdata(x[known]) - known.sum() - 1
+    sums = [vectors[x <= cut, :n_walked].sum(axis=0) for cut in x[known]]
+    largest = np.abs([np.zeros(n_walked), *sums]).max(axis=0)
+    sizes = abs(trends)
+    return [*trends @ vectors, *sizes @ vectors, sizes @ sizes, sizes.sum(), *largest]
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 99), st.integers(2, 70), st.sampled_from([8, 24]))
+def test_moments_equal_the_oracle(simd, seed, n, width):
+    rng = np.random.default_rng(seed)
+    X, vectors = every_kind(rng, n), 1.0 * rng.integers(-(10**6), 10**6, (n, width))
+    X = np.hstack([X, np.where(rng.random(X.shape) < 0.6, 0, X)])
+    vectors[0] -= vectors.sum(axis=0)
+    expected = [moments(x, vectors, 3) for x in X.T]
+    assert_array_equal(_kolmogorov.moments_dense(X, vectors, 3, level_code()), expected)
+    stored = sparse.csc_array(np.where(rng.random(X.shape) < 0.2, 1, X))
+    stored.data = X[stored.indices, np.repeat(range(30), np.diff(stored.indptr))]
+    found = _kolmogorov.moments_sparse(stored, vectors, 3, level_code())
+    assert_array_equal(found, expected)
+
+
+def test_the_priority_is_n_times_a_squared_partial_correlation():
+    X, noise = gaussian(90, 4)
+    batch = np.arange(90) % 3
+    X, y = X + 2 * batch[:, None], X[:, 0] + 3 * batch + noise
+    outcome = read_training(X, y, "auto", covariates=batch).outcome
+    ranks = pd.DataFrame(X).rank()
+    ranks -= ranks.groupby(batch).transform("mean")
+    expected = 90 * ranks.corrwith(pd.Series(outcome.objective().values)) ** 2
+    found = Trends.prepare(outcome).priorities(Block(X))
+    assert found[0] == pytest.approx(expected[0], rel=0.01)
+    assert (found[1:] >= 0.99 * expected[1:]).all()  # A bend may do better.
+
+
+def test_the_survival_score_is_the_best_log_rank_sum():
+    X = gaussian(60, 5)[0].round(1)
+    y = censored(X[:, 0])
+    times, events = y["time"].round(1), y["event"]
+    y["time"], deaths = times, times[events]
+
+    def log_rank(below):
+        expected = sum(below[times >= time].mean() for time in deaths)
+        return abs((below & events).sum() - expected)
+
+    best = np.array([max(log_rank(x <= cut) for cut in x) for x in X.T])
+    scores = fused_kolmogorov(X, y)
+    assert_allclose(scores / scores[0], best / best[0], rtol=1e-5)
+    assert_array_equal(KolmogorovFilter().fit(X, y).scores_, scores)
+    assert scores.max() < 1
+
+
+def test_bends_categories_and_constants():
+    X, noise = gaussian(300, 40)
+    frame = pd.DataFrame(X).assign(site=[*"abcde"] * 60, idle=[*"xyz"] * 100, flat=1.0)
+    frame.columns = frame.columns.astype(str)
+    y = X[:, 3] ** 2 + 2 * (frame["site"] == "c") + noise
+    selector = KolmogorovFilter("fwe", random_state=0).fit(frame, y, covariates=X[:, 9])
+    assert selector.get_feature_names_out().tolist() == ["3", "site"]
+    assert selector.scores_[-1] == 0
