@@ -1,12 +1,15 @@
 """The default with one part changed. Each runs as the method "default-NAME"."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
 from fkrfe import _pairs
+from fkrfe._learners.losses import PooledLoss
+from fkrfe._outcomes import Numbers
 from fkrfe._outcomes.links import linear_residuals
 
 
@@ -237,5 +240,67 @@ FOR_PAIRS = {
         study="no-pairs",
     ),
 }
-FOCUSED = FOR_RARE | FOR_PAIRS
+
+
+def ranks_first(y, target="rank"):
+    left = y.beyond_covariates(y.ranks[:, None])[:, 0]
+    return replace(y, values=y.ranks if y.covariates is None else left)
+
+
+def unadjusted(rows):
+    return np.empty((len(rows.indices), 0))
+
+
+def in_study(label, patches, case):
+    return Variant(label, patches, case=case, study="studies")
+
+
+# Each of these is run on the one design of `study_designs.py` that it is for.
+OUTCOME, TRENDS = "_outcomes.base.Outcome.", "_screening.trends."
+FOR_STUDIES = {
+    "sliced": in_study(
+        "Screen by slices of y",
+        {OUTCOME + "is_sliced": True},
+        'covariates, numbers, by "fdr"',
+    ),
+    "straight": in_study(
+        "No curves of numeric covariates",
+        {"_outcomes.covariates._curves": lambda x, count: np.nan_to_num(x)[:, None]},
+        "covariates, numbers",
+    ),
+    "ranks-first": in_study(
+        "Ranks of y, not of its residuals",
+        {NUMBERS + "objective": ranks_first},
+        "covariates that dwarf the rest",
+    ),
+    "y-alone": in_study(
+        "Smooth learners without the covariates",
+        {"_learners.least_squares.Rows._covariates": property(unadjusted)},
+        "covariates that true columns follow",
+    ),
+    "not-beside": in_study(
+        "Forests without the covariates",
+        {STAGE + "Beside": lambda forest, covariates: forest},
+        "the same, forests alone",
+    ),
+    "raw-shapes": in_study(
+        "Pairs' shapes not adjusted",
+        {PAIR_TESTS + "_adjusted": lambda shapes, outcome: shapes},
+        "an effect that differs by batch",
+    ),
+    "no-bends": in_study(
+        "No test of bends", {TRENDS + "BEND": np.inf}, 'survival, by "fdr"'
+    ),
+    "time-spread": in_study(
+        "Martingale residuals taken as plain numbers",
+        {"_outcomes.survival.Residuals": Numbers},
+        "survival",
+    ),
+    "pooled": in_study(
+        "Sum of squares, not Wilks's lambda",
+        {"_learners.additive.JointLoss": PooledLoss},
+        "four outputs, one of noise",
+    ),
+}
+FOCUSED = FOR_RARE | FOR_PAIRS | FOR_STUDIES
 VARIANTS = SPARSE | DENSE_AND_MODEL | FOCUSED

@@ -68,7 +68,7 @@ PAIRS = {
     "two checkerboards": Design(noisy(checkerboards, 0.7), 400, 4000, 4),
     "four checkerboards": Design(noisy(checkerboards, 1), 1000, 8000, 8),
     "a checkerboard behind another": Design(
-        noisy(unequal_checkerboards, 0.3), 400, 2000, 4
+        noisy(unequal_checkerboards, 0.3), 400, 2000, 4, correlation=0.97, stride=200
     ),
     "a product beside a main effect": Design(
         noisy(lambda x: x[0] + x[1] * x[2], 0.5), 300, 2000, 3
@@ -77,7 +77,7 @@ PAIRS = {
         noisy(lambda x: thresholds(x) + x[3] * x[4], 0.5), 500, 2000, 5
     ),
     "genotypes, one heterozygote": Design(
-        drawn(one_heterozygote), 600, 5000, 2, CLASSES, 0.6, recode=even_genotypes
+        drawn(one_heterozygote), 400, 5000, 2, CLASSES, 0.6, recode=even_genotypes
     ),
     "genotypes, additive by additive": Design(
         noisy(epistasis, 1), 500, 5000, 2, correlation=0.6, recode=genotypes

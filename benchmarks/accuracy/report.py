@@ -4,11 +4,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from accuracy import published, real
-from accuracy.ablation import DENSE_AND_MODEL, FOR_PAIRS, FOR_RARE, SPARSE
+from accuracy.ablation import DENSE_AND_MODEL, FOR_PAIRS, FOR_RARE, FOR_STUDIES, SPARSE
 from accuracy.designs import DESIGNS, ROUGH
 from accuracy.methods import METHODS
 from accuracy.pairs import NO_PAIRS, PAIRS
 from accuracy.studies import EXAMPLES, ORDERS, PREDICTED, WIDTHS
+from accuracy.study_designs import STUDY_DESIGNS
 from pages import DOCS, rewrite, table
 
 # Measure: its heading and its number of decimals.
@@ -50,12 +51,20 @@ PREDICTIONS = {
     "Noise, skill": ("noise", NOISE, "skill"),
     "Tecator, MSE": ("tecator", ["fat"], "test_mse"),
 }
+OTHER_RESPONSES = {
+    "4 survival sets, concordance": ("responses", real.SURVIVAL, "score"),
+    "Columns": ("responses", real.SURVIVAL, "size"),
+    "3 sets of outputs, mean R²": ("responses", real.OUTPUTS, "score"),
+    "Columns ": ("responses", real.OUTPUTS, "size"),
+}
+RESPONSES = real.SURVIVAL + real.OUTPUTS
 PANELS = {"16 real sets": ("real", TUNED, "skill"), "Columns": ("real", TUNED, "size")}
 
 # Study: the heading and the name of the measure by which it judges a variant.
 FOCUS = {
     "rare": ("F1", "f1"),
     "pairs": ("F1", "f1"),
+    "studies": ("F1", "f1"),
     "no-pairs": ("False alarms", "alarm"),
     "prediction": ("Skill", "skill"),
 }
@@ -204,6 +213,19 @@ def focused_table(runs, variants):
     return table(rows)
 
 
+def studies_table(runs):
+    measures = {"true": ("True", 2), "false": ("False", 2), "f1": ("F1", 2)}
+    rows = []
+    for case in STUDY_DESIGNS:
+        for name, own in by_method(runs, "studies", [case]):
+            row = {"Design": case} | summary(name, own, measures)
+            del row["Method"]
+            if case in ("survival", 'survival, by "fdr"'):
+                row["Picks the censoring"] = f"{own['next'].mean():.0%}"
+            rows.append(row)
+    return table(rows)
+
+
 def seeds_table(runs):
     rows = []
     for name, own in by_method(runs, "seeds", real.TASKS, variants=True):
@@ -240,6 +262,7 @@ def write_report(runs, docs=DOCS):
         "real": means_table(runs, REAL, rivals),
         "simulated": means_table(runs, SIMULATED, ours),
         "predictions": means_table(runs, PREDICTIONS, ours[:2]),
+        "responses": means_table(runs, OTHER_RESPONSES, (*rivals, "multi-lasso")),
     }
     rewrite(docs / "accuracy.md", sections)
     rewrite(docs / "guide.md", {"seeds": seeds_table(runs)})
@@ -253,6 +276,9 @@ def write_report(runs, docs=DOCS):
         "pairs": cases_table(runs, "pairs", PAIRS, "f1", design_facts),
         "no-pairs": cases_table(runs, "no-pairs", NO_PAIRS, "alarm", design_facts),
         "pair parts": focused_table(runs, FOR_PAIRS),
+        "studies": studies_table(runs),
+        "responses": cases_table(runs, "responses", RESPONSES, "score", real_facts),
+        "study parts": focused_table(runs, FOR_STUDIES),
         "overview": overview_table(runs),
         "counts": counts_table(runs),
         "tecator": tecator_table(runs),

@@ -224,7 +224,7 @@ def plan():
         yield focused("studies", name, 20)
     for names, rival in (real.SURVIVAL, "glmnet"), (real.OUTPUTS, "multi-lasso"):
         for name in names:
-            yield focused("responses", name, 3, **{rival: 3})
+            yield focused("responses", name, 2, **{rival: 2})
     for name in PREDICTED:
         runs = dict.fromkeys(("default", "baseline"), 5)
         yield "prediction", name, runs | variants(DENSE_AND_MODEL, 1)

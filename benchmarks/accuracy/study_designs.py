@@ -35,6 +35,21 @@ def confounded(rng, task="regression", effect=1.0, n=240, tied=0.0, **settings):
     )
 
 
+def followed(rng, **settings):
+    return confounded(rng, effect=0.5, tied=1, **settings)
+
+
+def modified(rng):
+    """The effect of the first column is three times as large in one batch."""
+    X, y, n_true, settings = confounded(rng, n=400)
+    return X, y + 2 * X[:, 0] * (settings["covariates"]["batch"] == 0), n_true, settings
+
+
+def dwarfed(rng):
+    X, y, n_true, settings = confounded(rng, effect=0.5)
+    return X, y + 3 * settings["covariates"]["age"], n_true, settings
+
+
 def stratified_genotypes(rng):
     """The frequencies of 300 idle loci differ among four populations, and so does y."""
     population, frequencies = (
@@ -76,8 +91,11 @@ STUDY_DESIGNS = {
     "covariates, classes": two_classes,
     'covariates, numbers, by "fdr"': partial(confounded, k="fdr"),
     'covariates, classes, by "fdr"': partial(two_classes, k="fdr"),
-    "covariates that true columns follow": partial(confounded, effect=0.5, tied=1),
-    'the same, by "fdr"': partial(confounded, effect=0.5, tied=1, k="fdr"),
+    "covariates that true columns follow": followed,
+    'the same, by "fdr"': partial(followed, k="fdr"),
+    "the same, forests alone": partial(confounded, tied=1, learner="forest"),
+    "an effect that differs by batch": modified,
+    "covariates that dwarf the rest": dwarfed,
     "covariates, genotypes": stratified_genotypes,
     "survival": censored,
     'survival, by "fdr"': partial(censored, k="fdr"),

@@ -162,3 +162,10 @@ PAIRS = [
     Case(1000, 8000),
 ]
 PAIRS_IN_FITS = {PAPER_FIT: 41, Case(1000, 8000): 3, WIDE_FIT: 3}  # and their rounds
+
+STUDY_KINDS = "covariates", "survival", "2 outputs", "4 outputs", "12 outputs"
+STUDIES = {
+    "FKRFE": Case(240, 2000),
+    "KolmogorovFilter": Case(240, 50_000),
+    "KolmogorovFilter, fdr": Case(240, 2000),
+}

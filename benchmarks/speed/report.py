@@ -121,6 +121,16 @@ def pairs_table(t):
     )
 
 
+def studies_table(t):
+    return table(
+        [
+            {"Selector": tool, "Case": case}
+            | {kind: number(t(kind, case, tool, "gain")) for kind in cases.STUDY_KINDS}
+            for tool, case in cases.STUDIES.items()
+        ]
+    )
+
+
 def ratios(t):
     """Yield `what, ratio`."""
     by_width = [t("filter", case) for case in cases.FILTER_BY_WIDTH]
@@ -264,6 +274,7 @@ def appendix_sections(t):
         "fit": fit_table(t, cases.FIT_VARIANTS),
         "fit-peers": fit_peers_table(t),
         "pairs": pairs_table(t),
+        "studies": studies_table(t),
         "baseline": baseline_table(t),
         "losses": losses_table(t),
         "ratios": ratios_table(t),

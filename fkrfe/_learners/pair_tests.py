@@ -69,9 +69,11 @@ def _score(table: Table, left: Leftover, outcome: Outcome) -> Tested:
     error, and of each group's. The first is safe where a few rows have small errors,
     and the second, being self-normalised, where they have large ones (Efron, 1969).
     """
-    n, roots, shapes = len(table.values), np.sqrt(outcome.row_weights), shapes_of(table)
-    # Or else a column that follows the batch would pair up in its place.
-    shapes = outcome.beyond_covariates(shapes.reshape(-1, n).T).T.reshape(shapes.shape)
+    n, roots, shapes = (
+        len(table.values),
+        np.sqrt(outcome.row_weights),
+        _adjusted(shapes_of(table), outcome),
+    )
     products = (roots * shapes[0::2, :, None] * shapes[1::2, None]).reshape(-1, 9, n)
     own = roots * own_bases(table).reshape(len(products), -1, n)
     gram = own @ own.transpose(0, 2, 1)
@@ -95,6 +97,12 @@ def _score(table: Table, left: Leftover, outcome: Outcome) -> Tested:
     scores = (sums**2 / variances).max(axis=(1, 2)) * (1 - used / n).clip(0)
     best = (sums**2 / (equal + floor)).sum(axis=2).argmax(axis=1)
     return Tested(scores, np.column_stack(np.divmod(best, N_SHAPES)))
+
+
+def _adjusted(shapes: Floats, outcome: Outcome) -> Floats:
+    """Take out the covariates, or a column that follows one would pair in its place."""
+    flat = shapes.reshape(-1, shapes.shape[2]).T
+    return outcome.beyond_covariates(flat).T.reshape(shapes.shape)
 
 
 def _own_variances(products: Floats, errors: Floats, outcome: Outcome) -> Floats:

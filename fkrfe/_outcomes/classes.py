@@ -18,6 +18,7 @@ from fkrfe._outcomes.single import Single
 from fkrfe._outcomes.slices import NSlices
 
 FEW_ROWS = 10  # A class of this size has half the say that its share would give it.
+SETTLED = 0.02  # of the share that covariates leave of the least explained class
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,10 +72,14 @@ class Classes(Single):
         """Under covariates, take the residuals of a logistic fit on them."""
         if self.covariates is not None:
             left = self.beyond_covariates(self.unexplained_by(self.covariate_basis))
-            if self.n_free == 1:
+            # A class that the covariates settle is left out, and so is the largest of
+            # the others, which the rest tell.
+            shares = self.row_weights @ left**2 / len(left)
+            open_ = np.flatnonzero(shares >= SETTLED * shares.max())
+            left = left[:, open_[np.argsort(self.means[open_], kind="stable")]]
+            if len(open_) <= 2:
                 return Residuals(left[:, 0], *self.context)
-            left = np.delete(left, self.means.argmax(), axis=1)  # told by the others
-            return Outputs(left, *self.context).condensed
+            return Outputs(left[:, :-1], *self.context).condensed
         if target == "raw":
             return replace(self, brier=False)
         return replace(self, standardised=len(self.classes) > 2)

@@ -84,7 +84,7 @@ def _curves(x: Floats, count: int) -> Floats:
     missing, finite = np.isnan(x), x[np.isfinite(x)]
     ranks, total = mid_ranks(x[:, None])
     low, high = finite.min() / 2, finite.max() / 2
-    values = 2 * ((x / 2).clip(low, high) - low) / (high - low or 1) - 1
+    values = ((x / 2).clip(low, high) - low) / (high - low or 1) * 2 - 1
     waves = np.cos(np.pi * ranks / total * np.arange(1, count + 1)).T
     curves = [values, values**2, *waves[:2], values**3, *waves[2:]][:count]
     return np.column_stack([*np.nan_to_num(curves), missing])

@@ -22,7 +22,7 @@ def served_outputs(
     chance, served = 1 / np.sqrt(outcome.units.max() + 1), []
     for part in outcome.parts:
         forest = grow(np.arange(d), y := part.objective())
-        shares = forest.importance / y.variance
+        shares = forest.importance / (y.variance or 1)
         is_predicted = 1 - y.unexplained(forest.prediction) > (3 * chance) ** 2
         served.append(is_predicted & (shares > min(chance, abs(shares.mean()) / 2)))
     return [", ".join(np.array(outcome.names)[own]) for own in np.transpose(served)]

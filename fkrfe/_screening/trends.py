@@ -114,7 +114,7 @@ class Trends:
         left = (totals - shares[..., m * k :].sum(axis=2)).clip(0)
         left += _RIDGE * squares[:, None] + 1e-9
         tests = shares[..., : m * k].reshape(-1, 2, m, k).sum(3) * (n / left[..., None])
-        scores = (gaps / vectors[:, :n_scored].clip(0).sum(axis=0)).sum(axis=1)
+        scores = (gaps / vectors[:, :n_scored].clip(0).sum(axis=0).clip(1)).sum(axis=1)
         scores[squares + scores == 0] = _kolmogorov.CONSTANT
         return scores[:, None][:, :n_scored], tests[:, 0], tests[:, 1]
 

@@ -139,7 +139,8 @@ def check_covariates(outcome: Outcome) -> None:
                 raise ValueError(_determined(f"Covariate {names[j]!r} determines"))
     y = outcome.scaled
     left = linear_residuals(outcome.covariate_basis, y.targets, y.row_weights)
-    if np.average(left**2, axis=0, weights=y.row_weights).max() < 1e-10:
+    is_determined = np.average(left**2, axis=0, weights=y.row_weights) < 1e-10
+    if is_determined.any() if y.is_joint else is_determined.all():
         raise ValueError(_determined("Together, the covariates determine"))
 
 

@@ -15,6 +15,11 @@ from fkrfe._assessment.splits import make_folds, make_halves
 from fkrfe._assessment.stability import nogueira_index
 
 
+def study_of(selector, outcome):
+    n = len(outcome.values)
+    return Study(selector, outcome.labels, outcome, np.arange(n), n)
+
+
 @given(st.lists(st.integers(4, 15), min_size=2, max_size=4), st.integers(1, 3))
 def test_folds_and_halves_are_stratified_and_keep_groups_whole(sizes, copies):
     rng = np.random.default_rng(0)
@@ -23,7 +28,9 @@ def test_folds_and_halves_are_stratified_and_keep_groups_whole(sizes, copies):
     response = make_outcome(
         labels[groups], len(sizes), None, groups if copies > 1 else None
     )
-    tests = [test for _, test in make_folds(3, None, None, None, response, rng)]
+    tests = [
+        test for _, test in make_folds(3, None, None, study_of(None, response), rng)
+    ]
     halves = make_halves(response, 2, rng)
     for parts in tests, halves[:2], halves[2:]:
         assert sorted(np.concatenate(parts)) == list(range(len(groups)))
@@ -41,7 +48,7 @@ def test_groups_that_hold_a_rare_class_are_spread():
 
 
 def run_test(selector, X, y, n_permutations=99):
-    study = Study(selector, y, make_outcome(y))
+    study = study_of(selector, make_outcome(y))
     rng = np.random.default_rng(0)
     return permutation_test(study, n_permutations, rng, Workers(X, 1))
 
@@ -77,7 +84,7 @@ def test_stopping_early_keeps_the_p_value_valid(monkeypatch):
             return (work(None, task) for task in tasks)
 
     y = np.arange(8.0)
-    study = Study(KolmogorovFilter(), y, make_outcome(y))
+    study = study_of(KolmogorovFilter(), make_outcome(y))
     p = np.array([permutation_test(study, 19, rng, Serial())[0] for _ in range(1000)])
     for level in (0.05, 0.25, 10 / 15, 10 / 12):
         assert np.mean(p <= level) == pytest.approx(level, abs=0.04)
@@ -101,7 +108,7 @@ def test_all_the_fits_of_the_test_are_alike_and_on_ranks(monkeypatch):
 def test_the_statistic_is_what_the_selector_goes_by(rule, measure):
     X = np.random.default_rng(0).normal(size=(30, 5))
     selector = FKRFE(rule, n_estimators=20, random_state=0)
-    found = _loss(X, Study(selector, X[:, 0], make_outcome(X[:, 0])))
+    found = _loss(X, study_of(selector, make_outcome(X[:, 0])))
     assert found == selector.fit(X, X[:, 0]).path_[measure].min()
 
 

@@ -72,7 +72,9 @@ def test_a_fixed_size_takes_no_half_of_a_pair(two_boards):
 
 
 def test_a_further_scan_finds_a_pair_behind_another():
-    assert pairs(fit(*boards(200, 1500, (4, 1)), **QUICK)) == [(0, 1), (2, 3)]
+    X, y = boards(300, 600, (3, 1))
+    X[:, 100:130] += 5 * X[:, [0, 1] * 15]  # Their pairs fill the first scan's list.
+    assert pairs(fit(X, y, **QUICK)) == [(0, 1), (2, 3)]
 
 
 def test_a_pair_that_the_forests_found_is_listed_and_a_sum_is_not():

@@ -59,6 +59,12 @@ def test_genotypes(frequency):
     assert significant(X, y) == [(4, 8)]
 
 
+def test_heterozygotes_show_in_few_rows():
+    for seed in range(3):
+        X = np.random.default_rng(seed).binomial(2, 0.5, (90, 2000))
+        assert significant(X, (X[:, 4] == 1) ^ (X[:, 8] == 1)) == [(4, 8)]
+
+
 def test_booleans_gaps_categories_and_three_classes():
     X, noise = gaussian(400, 100)
     y = (X[:, 4] > 0) ^ (X[:, 8] > 0)

@@ -51,6 +51,15 @@ def test_only_the_true_columns_are_selected(kind):
     assert selected(screen.fit(X, y, covariates=C)) == [0, 1]
 
 
+def test_a_class_that_fills_one_batch_leaves_the_others_to_tell_apart():
+    X, y, C = study(300, effect=2)
+    labels = np.where(C["batch"] == "b", "own", np.where(y > -1, "high", "low"))
+    assert selected(fit(X, labels, covariates=C, **QUICK)) == [0, 1]
+    assert (
+        read_training(X, labels, "auto", covariates=C).outcome.objective().n_free == 1
+    )
+
+
 def test_without_them_the_confounded_columns_win():
     X, y, _ = study()
     assert len(selected(KolmogorovFilter("fwe", random_state=0).fit(X, y))) > 50
@@ -86,7 +95,7 @@ def test_no_batch_gene_comes_in_to_correct_a_true_column(learner):
 def test_no_batch_gene_pairs_up_with_an_effect_that_differs_by_batch():
     X, y, C = study(400)
     y += 2 * X[:, 0] * (C["batch"] == "b")
-    assert selected(fit(X, y, covariates=C, screen_size=30)) == [0, 1]
+    assert not len(fit(X, y, covariates=C, **QUICK).interactions_["first"])
 
 
 def test_a_dense_signal_beyond_the_covariates():

@@ -157,7 +157,9 @@ def test_weights_of_classes_are_not_dominant():
 
 
 def test_a_batch_passed_as_groups():
-    says_only("pass it as keep", SELECTORS[0].fit, X, Y, groups=np.arange(120) % 3)
+    says_only(
+        "pass it as covariates", SELECTORS[0].fit, X, Y, groups=np.arange(120) % 3
+    )
 
 
 def test_too_few_rows():

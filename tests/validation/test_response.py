@@ -95,7 +95,7 @@ def test_lazy_y_and_column_vectors():
         (None, "auto", "requires y to be passed"),
         (NUMBERS, "classes", "task must be 'auto' or"),
         (NUMBERS[:5], "auto", "X has 6 rows, but y has 5"),
-        (np.ones((6, 2)), "auto", r"1d array.*\(6, 2\)"),
+        (np.ones((6, 2, 2)), "auto", r"1d array.*\(6, 2, 2\)"),
         ("price", "auto", "1d array"),
         (sparse.csr_array(np.ones((6, 1))), "auto", "must be dense"),
         ([np.nan, *NUMBERS[1:]], "auto", "1 missing"),
