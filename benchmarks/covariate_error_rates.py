@@ -4,7 +4,7 @@
 
 Every design has 120 rows and 100 columns, of which 60 follow the covariates and none
 adds to them. So every finding is false. `assess` runs its test alone, with small
-forests and 19 shuffles, and in half of the runs.
+forests and 19 shuffles, and in a quarter of the runs.
 """
 
 import argparse
@@ -78,7 +78,7 @@ def one_run(design, seed):
     )
     with quiet():
         found = [s.fit(X, y, covariates=covariates).support_.any() for s in screens]
-    if seed % 2:
+    if seed % 4:
         return *found, np.nan
     data = read_training(X, y, "auto", covariates=covariates)
     selector = FKRFE(n_estimators=10, screen_size=8, n_rescreens=0, interactions=False)
@@ -104,7 +104,7 @@ def main():
         rows.append(row(design[0].__name__, *design[1:], rates[-1]))
         print(*rows[-1].values(), sep=" | ", flush=True)
     rows.append(row("mean", "", "", np.mean(rates, axis=0)))
-    text = f"{table(rows)}\n\nA row has {options.runs} runs, and half for `assess`."
+    text = f"{table(rows)}\n\nA row has {options.runs} runs, a quarter for `assess`."
     rewrite(DOCS / "appendix" / "timings.md", {"covariates": text})
 
 

@@ -296,6 +296,12 @@ FOR_STUDIES = {
         {"_outcomes.survival.Residuals": Numbers},
         "survival",
     ),
+    "own-share": Variant(
+        "A panel matches 0.2 of y, however noisy",
+        {KERNEL + "RELIABLE": 1e-9},
+        case="mcl",
+        study="responses",
+    ),
     "pooled": in_study(
         "Sum of squares, not Wilks's lambda",
         {"_learners.additive.JointLoss": PooledLoss},

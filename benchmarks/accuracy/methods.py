@@ -11,6 +11,7 @@ import baseline
 import fkrfe
 from accuracy import glmnet, rivals
 from accuracy.ablation import VARIANTS
+from accuracy.fitting import fit_default
 from accuracy.rivals import Selection
 
 
@@ -29,12 +30,6 @@ def as_selection(selector):
     predict = rivals.predictor(selector, selector.task_) if can_predict else None
     signal = getattr(selector, "signal_", None)
     return Selection(selector.get_support(indices=True), predict, signal)
-
-
-def fit_default(X, y, task, seed, covariates=None, **settings):
-    kind = fkrfe.KolmogorovFilter if "k" in settings else fkrfe.FKRFE
-    extras = {} if covariates is None else {"covariates": covariates}
-    return kind(task=task, random_state=seed, **settings).fit(X, y, **extras)
 
 
 def significant_pairs(X, y, task):

@@ -65,6 +65,7 @@ FOCUS = {
     "rare": ("F1", "f1"),
     "pairs": ("F1", "f1"),
     "studies": ("F1", "f1"),
+    "responses": ("Concordance", "score"),
     "no-pairs": ("False alarms", "alarm"),
     "prediction": ("Skill", "skill"),
 }

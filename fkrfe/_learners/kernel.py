@@ -17,6 +17,7 @@ from fkrfe._learners.ridge import Ridge, Spectrum, matern
 
 VIEWS = ("values", "scores")  # attributes of `Features`
 OWN_SHARE = 0.2  # of y itself in what a panel reproduces
+RELIABLE = 0.4  # the share of y that the reference must explain for all of that
 PANEL_RIDGE = 2.0  # the panel's penalty, over the share that the reference leaves
 
 Blocks = Iterable[tuple[Indices, Features]]
@@ -55,6 +56,11 @@ def fit_references(blocks: Blocks, rows: Rows, *targets: Floats) -> list[Referen
     return [min(fits, key=lambda fit: fit.ridge.unexplained) for fits in by_target]
 
 
+def own_share(explained: float) -> float:
+    """A y that is mostly noise would drown a faint fit."""
+    return OWN_SHARE * min(explained / RELIABLE, 1) ** 2
+
+
 def project(
     blocks: Blocks,
     rows: Rows,
@@ -72,7 +78,8 @@ def project(
     del parts
     fit, n = reference.ridge.left_out, len(targets)
     fit = fit * max(float(np.vdot(fit, targets)), 0) / (np.vdot(fit, fit) or 1)
-    goal = ((1 - OWN_SHARE) * fit + OWN_SHARE * targets) / np.linalg.norm(targets)
+    own = own_share(1 - reference.ridge.unexplained)
+    goal = ((1 - own) * fit + own * targets) / np.linalg.norm(targets)
     penalty = n * PANEL_RIDGE * max(reference.ridge.unexplained, 1e-4)
 
     # Gram-Schmidt on the features, each lengthened by a coordinate of its own that
