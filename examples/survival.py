@@ -2,8 +2,8 @@
 
 Usage: python examples/survival.py [--plot survival.png]
 
-The study is simulated, so the answer is known: gene_0 raises the risk, gene_1 lowers it,
-and gene_2 raises it at both ends. Sixty other genes only follow the stage or the
+The study is simulated, so the answer is known: gene_0 raises the risk, gene_1 lowers
+it, and gene_2 raises it at both ends. Sixty other genes only follow the stage or the
 hospital. This example needs pandas and matplotlib, and takes a minute or two.
 """
 

@@ -14,7 +14,7 @@ from fkrfe._columns import read_fitted
 from fkrfe._columns.names import open_fitted
 from fkrfe._composite import CovariateModel, predict_table
 from fkrfe._data import Floats
-from fkrfe._estimators import configure
+from fkrfe._estimators import configure, saved_selector
 from fkrfe._estimators.final import final_models
 from fkrfe._estimators.fingerprint import fingerprint
 from fkrfe._estimators.scoring import score_predictions
@@ -28,7 +28,6 @@ from fkrfe._reports.outputs import served_outputs
 from fkrfe._reports.substitutes import find_substitutes
 from fkrfe._reports.summary import summarize, tabulate_pairs
 from fkrfe._selection.pairs import describe_scan
-from fkrfe._selection.path import closest_step
 from fkrfe._selection.plan import Plan
 from fkrfe._selection.select import Selection, select
 from fkrfe._selection.size_rules import BY_LOSS, size_rule
@@ -515,40 +514,10 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         return predict_table(self.model_, table)
 
     def _upgrade(self, version: int) -> None:
-        if version == 1:
-            self.learner = "forest"
-        if version == 1 and hasattr(self, "support_"):
-            path, n_steps = self.path_, len(self.path_["round"])
-            path["learner"] = np.full(n_steps, "forest")
-            path["criterion"] = np.full(n_steps, np.nan)
-            self.model_, self.signal_, self._reference_error = self.estimator_, None, 0
-            self._step = closest_step(path, np.flatnonzero(self.support_))
-            self._kept = self._first_screen = np.empty(0, np.intp)
-            self._fingerprint, self._markers = "", []
-        if version < 3:  # Forests alone scan nothing under "auto".
-            self.interactions = "auto" if self.learner == "forest" else False
-        if version < 3 and hasattr(self, "support_"):
-            self._products, self._served, self._has_covariates = [], [], False
+        saved_selector.upgrade(self, version)
 
     def _check_state(self) -> None:
-        n_columns, path = self.n_features_in_, self.path_
-        for name in ("support_", "ranking_", "scores_"):
-            if getattr(self, name).shape != (n_columns,):
-                raise ValueError(f"{name} does not have one entry for each column.")
-        for model in self.estimator_, self.model_:
-            if not self.support_.sum() == self.n_features_ == model.n_features_in_:
-                raise ValueError("A model was not fitted on the selected columns.")
-            if hasattr(model, "classes_") != (self.task_ == "classification"):
-                raise ValueError("A model does not suit the task.")
-        pairs = [pair[:2] for pair in self._products]
-        sets = self.screened_, self._first_screen, *self._markers, *pairs
-        features = np.concatenate([*sets, *path["features"]])
-        if features.min() < 0 or features.max() >= n_columns:
-            raise ValueError("The path holds columns that X does not have.")
-        if any(len(entries) != len(path["round"]) for entries in path.values()):
-            raise ValueError("The entries of the path differ in length.")
-        if not {self._auto_step, self._step} <= {*range(len(path["round"]))}:
-            raise ValueError("The chosen step is not on the path.")
+        saved_selector.check(self)
 
     def __sklearn_tags__(self) -> Tags:
         tags, task = super().__sklearn_tags__(), getattr(self, "task_", self.task)

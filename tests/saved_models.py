@@ -17,8 +17,12 @@ def outputs(estimator, columns):
     """Call each method that the estimator has for new rows."""
     X = pd.DataFrame(columns).astype({"site": "category"})
     methods = "predict", "predict_proba", "transform"
+    takes_more = hasattr(getattr(estimator, "model_", None), "_covariate_levels")
+    more = {"predict": {"covariates": X[["site", "x4"]]}} if takes_more else {}
     return {
-        method: np.asarray(getattr(estimator, method)(X)).astype(str).tolist()
+        method: np.asarray(getattr(estimator, method)(X, **more.get(method, {})))
+        .astype(str)
+        .tolist()
         for method in methods
         if hasattr(estimator, method)
     }
@@ -36,6 +40,8 @@ def fit_all():
     rows = {"sample_weight": rng.uniform(1, 2, n), "groups": np.arange(n) // 2}
     small = {"n_estimators": 8, "random_state": 0}
     outputs_ = np.c_[y, columns["x1"] + rng.normal(size=n)]
+    more = pd.concat([X] * 4)
+    more = more.assign(x1=rng.normal(size=4 * n), x2=rng.normal(size=4 * n))
     estimators = {
         "KolmogorovFilter": fkrfe.KolmogorovFilter(2, random_state=0).fit(X, y),
         "ForestRegressor": fkrfe.ForestRegressor(**small).fit(X, y, **rows),
@@ -45,7 +51,12 @@ def fit_all():
         "FKRFE of a study": fkrfe.FKRFE(2, **small).fit(
             X, outputs_, covariates=["site"]
         ),
+        "FKRFE of a pair": fkrfe.FKRFE(**small).fit(more, more.x1 * more.x2),
+        "FKRFE of survival": fkrfe.FKRFE(task="survival", **small).fit(
+            X, np.c_[X.x3 < 1, np.exp(X.x1 - y)], covariates=X[["site", "x4"]]
+        ),
     }
+    assert len(estimators["FKRFE of a pair"].interactions_["first"])
     return columns, estimators
 
 

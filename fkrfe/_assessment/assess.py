@@ -21,11 +21,10 @@ from fkrfe._outcomes import Single
 from fkrfe._parameters import RandomState, check, check_n_jobs, generator
 from fkrfe._progress import progress
 from fkrfe._selector import FKRFE
-from fkrfe._validation import Training, read_training
+from fkrfe._validation import Training, read_training, resolve_task
 from fkrfe._validation.covariates import as_columns
 from fkrfe._validation.response import read_classes
 from fkrfe._validation.tabular import warn_if_like_survival
-from fkrfe._validation.task import choose_task
 from fkrfe._validation.vectors import Vector, read_vector
 
 N_PAIRS = 16  # of halves; with the other defaults, that makes at most 170 fits
@@ -120,7 +119,7 @@ def assess(
     check_size(data.outcome)
     # These are for their warnings, if the task is in doubt.
     if labels is not None:
-        choose_task(labels.complete(data.rows), task)
+        resolve_task(labels.complete(data.rows), task)
     elif data.outcome.task == "regression":
         warn_if_like_survival(data.outcome.values, task)
     score_name, scorer = choose_scorer(scoring, data.outcome.task)

@@ -94,8 +94,10 @@ def _partners(
         for sides in targets:
             a, b = sides.arrange(anchors, below_all), sides.arrange(packed, positions)
             if a is not None and b is not None:
-                most = len(a.owners) * len(b.owners)
-                found.append(scan(a, b, most, floor, Threads()))
+                most = 1024  # Seldom do more reach the floor, but all are needed.
+                while len(part := scan(a, b, most, floor, Threads())) == most:
+                    most *= 32
+                found.append(part)
     best = _in_order(np.concatenate(found))
     best = best[np.unique(best["second"], return_index=True)[1]]
     result = np.zeros((block.values.shape[1], 2), np.float32)

@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from input_forms import read_columns
 from numpy.testing import assert_equal
 from problems import fit, gaussian, selected
 from scipy import sparse
@@ -13,7 +14,10 @@ from scipy import sparse
 from fkrfe import FKRFE
 from fkrfe._data import Table
 from fkrfe._learners.products import Product, fit_factors
+from fkrfe._screening.pair_scan import best_partners
+from fkrfe._screening.planes import Sides
 from fkrfe._selection import plan
+from fkrfe._threads import Threads
 
 QUICK = {"n_estimators": 30, "screen_size": 20}
 
@@ -96,6 +100,17 @@ def test_past_its_budget_auto_pairs_the_screened_columns(monkeypatch, capsys):
         assert_equal(fit(other, y, n_jobs=2, **QUICK).predict(X), partly.predict(X))
     assert pairs(fit(X, y, verbose=1, interactions=True, **QUICK)) == [(0, 1), (2, 3)]
     assert "all pairs of columns: 404,550" in capsys.readouterr().err
+
+
+def test_partners_are_the_same_however_many_reach_the_floor():
+    X, y = boards(100, 300)
+    X[:, 2:] += 5 * X[:, [0, 1] * 149]
+    found = []
+    for form in X, da.from_array(X, (-1, 20)):
+        columns, sides = read_columns(form), [Sides.of(y - y.mean())]
+        found.append(best_partners(columns, np.arange(40), sides, 30, Threads()))
+    assert_equal(*found)
+    assert (found[0].sum(axis=1) % 2).tolist() == [1] * 30
 
 
 def test_the_budget_goes_by_the_shape():
