@@ -31,6 +31,7 @@ def parse_arguments():
     add("--runs", type=int, help="runs a cell, in place of the planned number")
     add("--redo", action="store_true", help="first forget the chosen cells")
     add("--no-report", action="store_true", help="leave the docs as they are")
+    add("--fresh", action="store_true", help="drop the figures that have no runs")
     add("--results", type=Path, default=Path(__file__).parents[1] / "results")
     arguments = parser.parse_args()
     for pattern in arguments.method:
@@ -85,7 +86,7 @@ def main():
             results.forget(cells)
         run_missing(runs, results)
         if not arguments.no_report:
-            write_report(results.frame())
+            write_report(results.frame(), merge=not arguments.fresh)
 
 
 if __name__ == "__main__":

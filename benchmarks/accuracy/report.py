@@ -10,7 +10,7 @@ from accuracy.methods import METHODS
 from accuracy.pairs import NO_PAIRS, PAIRS
 from accuracy.studies import EXAMPLES, ORDERS, PREDICTED, WIDTHS
 from accuracy.study_designs import STUDY_DESIGNS
-from pages import DOCS, rewrite, table
+from pages import DOCS, read_table, rewrite, section, table
 
 # Measure: its heading and its number of decimals.
 RECOVERY = {
@@ -169,7 +169,7 @@ def tecator_table(runs):
         if name in published.TECATOR:
             theirs = zip(TECATOR.values(), published.TECATOR[name], strict=True)
             rows.append(
-                {"Method": "*published*"}
+                {"Method": f"*{METHODS[name].label}, published*"}
                 | {title: f"*{value:.{digits}f}*" for (title, digits), value in theirs}
             )
     return table(rows)
@@ -193,6 +193,8 @@ def means_table(runs, columns, names, paired=False):
 
 def ablation_table(runs, columns, variants):
     names = ["default", *(f"default-{name}" for name in variants)]
+    if not {*names} <= {*runs.method}:  # The rows mean something only side by side.
+        return table([])
     return means_table(runs, columns, names, paired=True)
 
 
@@ -203,7 +205,7 @@ def focused_table(runs, variants):
         own = runs[(runs.study == variant.study) & (runs.case == variant.case)]
         heading, measure = FOCUS[variant.study]
         methods = {"Default": "default", "Changed": f"default-{name}"}
-        if len(own):
+        if (own.method == methods["Changed"]).any():
             rows.append(
                 {"Design": variant.case, "Change": variant.label, "Measure": heading}
                 | {
@@ -237,17 +239,17 @@ def seeds_table(runs):
     return table(rows)
 
 
-def plot(runs):
+def plot(rows):
     """Draw the skill of the default and of two rivals on each real set."""
     figure = Figure(figsize=(10, 4), layout="constrained")
     groups = {"Numbers: R²": real.NUMBERS, "Classes: Brier skill": real.CLASSES}
     styles = {"glmnet": "C0s", "baseline": "kx", "default": "C3o"}
     for axes, (title, sets) in zip(figure.subplots(1, 2), groups.items(), strict=True):
         for name, style in styles.items():
-            own = runs[(runs.study == "real") & (runs.method == name)]
-            skills = own.reindex(columns=["case", "skill"]).groupby("case").skill.mean()
-            label = METHODS[name].label.replace("`", "")
-            axes.plot(skills.reindex(sets), range(len(sets)), style, label=label)
+            label = METHODS[name].label
+            cells = {row["Set"].split()[0]: row.get(label) or "nan" for row in rows}
+            skills = [float(cells[case].split()[0]) for case in sets]
+            axes.plot(skills, range(len(sets)), style, label=label.replace("`", ""))
         axes.set_yticks(range(len(sets)), [real_facts(name)["Set"] for name in sets])
         axes.set(xlabel=f"{title}, held out", xlim=(0, 1.02))
         axes.invert_yaxis()
@@ -256,7 +258,8 @@ def plot(runs):
     return figure
 
 
-def write_report(runs, docs=DOCS):
+def write_report(runs, docs=DOCS, merge=True):
+    """If `merge`, a figure for which there are no runs stays as it is."""
     rivals = "default", "baseline", "glmnet", "pls", "abess", "forest"
     ours = "default", "baseline", "paper", "rank-abess"
     sections = {
@@ -265,8 +268,8 @@ def write_report(runs, docs=DOCS):
         "predictions": means_table(runs, PREDICTIONS, ours[:2]),
         "responses": means_table(runs, OTHER_RESPONSES, (*rivals, "multi-lasso")),
     }
-    rewrite(docs / "accuracy.md", sections)
-    rewrite(docs / "guide.md", {"seeds": seeds_table(runs)})
+    rewrite(docs / "accuracy.md", sections, merge)
+    rewrite(docs / "guide.md", {"seeds": seeds_table(runs)}, merge)
     appendix = {
         "real": cases_table(runs, "real", real.TASKS, "skill", real_facts),
         "designs": cases_table(runs, "designs", DESIGNS, "f1", design_facts),
@@ -284,5 +287,6 @@ def write_report(runs, docs=DOCS):
         "counts": counts_table(runs),
         "tecator": tecator_table(runs),
     } | {f"example {number}": example_table(runs, number) for number in EXAMPLES}
-    rewrite(docs / "appendix" / "accuracy.md", appendix)
-    plot(runs).savefig(docs / "accuracy.png", dpi=100)
+    rewrite(page := docs / "appendix" / "accuracy.md", appendix, merge)
+    rows = read_table(section(page.read_text(encoding="utf-8"), "real")[1])
+    plot(rows).savefig(docs / "accuracy.png", dpi=100)

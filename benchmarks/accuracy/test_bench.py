@@ -67,3 +67,11 @@ def test_the_report_replaces_the_tables(results, tmp_path):
     page = (tmp_path / "appendix" / "accuracy.md").read_text(encoding="utf-8")
     assert page.count("| 2000 | FBED |") == page.count("| 2000 | FBED | 2 |") == 1
     assert "0.591 (11.4)" in page
+
+
+@pytest.mark.parametrize("merge", [True, False])
+def test_figures_without_runs_stay_unless_told(results, tmp_path, merge):
+    shutil.copytree(DOCS, tmp_path, dirs_exist_ok=True)
+    write_report(results.frame(), tmp_path, merge)
+    pages = [(docs / "accuracy.md").read_text("utf-8") for docs in (DOCS, tmp_path)]
+    assert (pages[0] == pages[1]) == merge

@@ -18,6 +18,11 @@ static double draw_value(int column) {
     }
 }
 
+/* The heap's own order depends on that of the offers. */
+static int by_rank(const void *a, const void *b) {
+    return is_worse(*(Pair *)a, *(Pair *)b) - is_worse(*(Pair *)b, *(Pair *)a);
+}
+
 /* Every array has just the size that is promised, so the sanitizers see any slip. */
 static void run(int32_t n, int32_t n_high, int32_t n_low) {
     const PairKernels *kernels = &AT_LEVEL(pairs);
@@ -40,6 +45,7 @@ static void run(int32_t n, int32_t n_high, int32_t n_low) {
            kernels->pack(&(Dense){(char *)values, FLOAT64, P, 8 * P, 8}, n, 2, packed));
     kernels->arrange(packed, width, rows, room, &planes);
     kernels->scan(&planes, &planes, (int32_t[]){0, n_groups, 0, n_groups}, &best);
+    qsort(pairs, best.size, sizeof(Pair), by_rank);
     for (int k = 0; k < best.size; k++)
         printf(" %d-%d:%.17g", (int)pairs[k].first, (int)pairs[k].second, pairs[k].score);
     printf("\n");
