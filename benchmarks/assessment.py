@@ -18,8 +18,8 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from fkrfe import FKRFE, assess, simd_level
-from fkrfe._assessment.assess import make_study
-from fkrfe._assessment.held_out import held_out_scores
+from fkrfe._assessment.first_fit import make_study
+from fkrfe._assessment.held_out import CHOSEN, hold_out
 from fkrfe._assessment.refits import Workers
 from fkrfe._assessment.scorers import choose_scorer
 from fkrfe._assessment.significance import permutation_test
@@ -60,7 +60,8 @@ def one_run(draw, task, scored, seed):
     if not scored:
         return p_value, np.nan
     folds = make_folds(5, X, groups, study, rng)
-    scores, _ = held_out_scores(study, folds, choose_scorer(None, task)[1], workers)
+    scorer = choose_scorer(None, task)[1]
+    scores = hold_out(study, folds, [], scorer, workers).scores[CHOSEN]
     return p_value, scores.mean()
 
 

@@ -13,7 +13,14 @@ if _find_spec("fkrfe._cpu") is None:
 from fkrfe import datasets
 from fkrfe._assessment.assess import assess
 from fkrfe._assessment.result import Assessment
-from fkrfe._displays import FrequencyDisplay, PathDisplay, ScoresDisplay, SlicesDisplay
+from fkrfe._displays import (
+    EffectsDisplay,
+    FrequencyDisplay,
+    PathDisplay,
+    ScoresDisplay,
+    SizeCurveDisplay,
+    SlicesDisplay,
+)
 from fkrfe._filter import KolmogorovFilter, fused_kolmogorov
 from fkrfe._forest import ForestClassifier, ForestRegressor
 from fkrfe._importance import oob_permutation_importance
@@ -27,6 +34,7 @@ __version__ = _version("fkrfe")
 __all__ = [
     "FKRFE",
     "Assessment",
+    "EffectsDisplay",
     "FkrfeWarning",
     "ForestClassifier",
     "ForestRegressor",
@@ -34,6 +42,7 @@ __all__ = [
     "KolmogorovFilter",
     "PathDisplay",
     "ScoresDisplay",
+    "SizeCurveDisplay",
     "SlicesDisplay",
     "assess",
     "datasets",

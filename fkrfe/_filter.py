@@ -1,5 +1,7 @@
 """The fused Kolmogorov filter, as a function and as a selector."""
 
+from collections.abc import Iterator
+from copy import copy
 from numbers import Real
 from typing import Any, Self
 
@@ -17,6 +19,7 @@ from fkrfe._screening.error_rates import (
     permutation_test,
 )
 from fkrfe._screening.screen import Screen, highest, paper_size, score_columns, screen
+from fkrfe._selection.path import join
 from fkrfe._threads import Threads, one_blas_thread
 from fkrfe._validation import Training, read_training
 from fkrfe._validation.rows import N_COLUMNS, warn_of_dependence
@@ -123,6 +126,11 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         Seeds the tie-breaks and the permutations. The scores do not depend on it.
     n_jobs : int, default=None
         The number of threads. None means 1 and -1 means all cores.
+    feature_names : sequence of length p, optional
+        Names for the columns of an X that has none, such as a sparse matrix.
+    missing_values : number, str or list of them, default=np.nan
+        Codes that stand for a missing value in X, such as -127 in int8 genotypes. NaN
+        is always missing. X is not copied.
 
     Attributes
     ----------
@@ -169,6 +177,8 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         n_slices: NSlices = None,
         random_state: RandomState = None,
         n_jobs: int | None = None,
+        feature_names: Any = None,
+        missing_values: Any = np.nan,
     ) -> None:
         self.k = k
         self.alpha = alpha
@@ -176,6 +186,8 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         self.n_slices = n_slices
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.feature_names = feature_names
+        self.missing_values = missing_values
 
     def fit(
         self,
@@ -191,7 +203,7 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            The columns to choose from.
+            The columns to choose from, in any form that `FKRFE` takes.
         y : array-like of shape (n,) or (n, k)
             Numbers, counts, class labels, several outputs or survival times, as for
             `FKRFE`.
@@ -245,12 +257,21 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
                 named,
                 data.outcome.covariates is not None,
             )
+            self._best_first = join(named, kept, _runners_up(found, len(kept)))
             self.task_ = data.outcome.task
             self.scores_ = found.scores
             self.pvalues_ = pvalues
             self.support_ = np.zeros(len(found.scores), bool)
             self.support_[kept] = self.support_[named] = True
         return self
+
+    def _at_sizes(self, sizes: list[int], *given: Any) -> Iterator[Self]:
+        """Yield a filter for each size that is within reach. It needs no data."""
+        for size in sizes:
+            if size <= len(self._best_first):
+                other, best = copy(self), self._best_first[:size]
+                other.support_ = np.isin(np.arange(self.n_features_in_), best)
+                yield other
 
     def _check_parameters(self) -> None:
         check("k", self.k, "auto", *_ERROR_RATES, least=1)
@@ -262,6 +283,8 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
             )
 
     def _upgrade(self, version: int) -> None:
+        if version < 3:
+            self.feature_names, self.missing_values = None, np.nan
         if version < 3 and hasattr(self, "support_"):
             self._kept, self._has_covariates = np.empty(0, np.intp), False
 
@@ -272,6 +295,11 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
             values = getattr(self, name)
             if values is not None and values.shape != (self.n_features_in_,):
                 raise ValueError(f"{name} does not have one entry for each column.")
+
+
+def _runners_up(found: Screen, n_kept: int) -> Indices:
+    best = highest(found.priorities, 2 * n_kept + 20, 0)
+    return best[np.argsort(-found.priorities[best], kind="stable")]
 
 
 def _room(k: int, n_named: int) -> int:

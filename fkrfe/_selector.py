@@ -1,6 +1,7 @@
 """FKRFE, the selector."""
 
-from copy import deepcopy
+from collections.abc import Iterator
+from copy import copy, deepcopy
 from itertools import starmap
 from typing import Any, Self
 
@@ -10,10 +11,10 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from fkrfe._columns import read_fitted
-from fkrfe._columns.names import open_fitted
+from fkrfe._columns import Columns
+from fkrfe._columns.fitted import open_fitted, open_selected
 from fkrfe._composite import CovariateModel, predict_table
-from fkrfe._data import Floats
+from fkrfe._data import Floats, Table
 from fkrfe._estimators import configure, saved_selector
 from fkrfe._estimators.final import final_models
 from fkrfe._estimators.fingerprint import fingerprint
@@ -23,11 +24,12 @@ from fkrfe._estimators.transform import ColumnSelector
 from fkrfe._learners.products import Product
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._parameters import RandomState, generator
-from fkrfe._progress import progress, say
+from fkrfe._progress import Progress
+from fkrfe._reports.directions import describe_columns
 from fkrfe._reports.outputs import served_outputs
 from fkrfe._reports.substitutes import find_substitutes
 from fkrfe._reports.summary import summarize, tabulate_pairs
-from fkrfe._selection.pairs import describe_scan
+from fkrfe._selection.costs import MODEL
 from fkrfe._selection.plan import Plan
 from fkrfe._selection.select import Selection, select
 from fkrfe._selection.size_rules import BY_LOSS, size_rule
@@ -100,7 +102,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
     n_jobs : int or None, default=None
         The number of threads: None for one, -1 for all cores.
     verbose : int, default=0
-        1 shows a progress bar, and says which pairs are scanned.
+        1 shows a progress bar, and says which pairs are scanned. The same events
+        always go to the logger "fkrfe", at the level INFO.
     learner : "auto" or "forest", default="auto"
         "forest" judges and predicts by forests alone. "auto" adds the additive and
         kernel learners, unless the rule is "min" or "1se" or there is an `estimator`.
@@ -109,6 +112,11 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         pairs, of up to 500,000 columns. "auto" does so up to 23,000 columns at 256 rows
         or 11,700 at 1,000, and beyond that pairs the screened columns with all others.
         Where forests judge alone, "auto" scans nothing. `verbose` tells which was done.
+    feature_names : sequence of length p, optional
+        Names for the columns of an X that has none, such as a sparse matrix.
+    missing_values : number, str or list of them, default=np.nan
+        Codes that stand for a missing value in X, such as -127 in int8 genotypes. NaN
+        is always missing. X is not copied.
 
     Attributes
     ----------
@@ -189,6 +197,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         verbose: int = 0,
         learner: str = "auto",
         interactions: bool | str = "auto",
+        feature_names: Any = None,
+        missing_values: Any = np.nan,
     ) -> None:
         self.n_features_to_select = n_features_to_select
         self.task = task
@@ -206,6 +216,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         self.verbose = verbose
         self.learner = learner
         self.interactions = interactions
+        self.feature_names = feature_names
+        self.missing_values = missing_values
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
@@ -247,7 +259,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Numbers or categories, with or without missing values.
+            Numbers or categories, with or without missing values. It may also be an
+            AnnData, or an xarray, HDF5 or Zarr array.
         y : array-like of shape (n,) or (n, k)
             Numbers, or the labels of classes, whose order is used if they have one. Or
             k numeric outputs. Or survival times: a structured array of a boolean event
@@ -271,24 +284,23 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         task = configure.given_task(self, y)
         with (
             self._fitting(),
-            Threads(self.n_jobs) as threads,
+            Progress("FKRFE", self.verbose) as progress,
+            Threads(self.n_jobs, progress.tick) as threads,
             one_blas_thread,
-            progress("FKRFE", self.verbose) as report,
         ):
             data = configure.read_data(
                 self, X, y, sample_weight, groups, covariates, task
             )
             self._seed = int(rng.integers(2**31))
-            problem = configure.make_problem(self, data, rng, threads, report)
+            problem = configure.make_problem(self, data, rng, threads, progress)
             plan, first = problem.plan, problem.first_table
             warn_of_small_sample(data)
             warn_of_dependence(data, first)
             self._markers = problem.markers
-            if self.verbose and plan.pairs:
-                say(describe_scan(problem))
             selection = select(problem, configure.make_stages(plan))
             self._first_screen = np.sort(problem.screened)
             self._fingerprint = fingerprint(data.outcome, problem.screened, first)
+            progress.begin(MODEL, plan.size or len(selection.selected))
             return self._adopt(selection, data, plan, threads)
 
     def reselect(
@@ -357,7 +369,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Rows with the same columns as at `fit`.
+            Rows with the same columns as at `fit`, or a frame of just the selected
+            ones, in any order.
         covariates : array-like or frame of shape (n, c), optional
             Those of these rows, if `fit` was given values of covariates.
 
@@ -378,7 +391,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Rows with the same columns as at `fit`.
+            Rows with the same columns as at `fit`, or a frame of just the selected
+            ones, in any order.
         covariates : array-like or frame of shape (n, c), optional
             Those of these rows, if `fit` was given values of covariates.
 
@@ -397,7 +411,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Rows with the same columns as at `fit`.
+            Rows with the same columns as at `fit`, or a frame of just the selected
+            ones, in any order.
         y : array-like of shape (n,) or (n, k)
             Their true response. Several outputs give the mean of their R^2.
         sample_weight : array-like of shape (n,), optional
@@ -418,11 +433,20 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         Returns
         -------
         table : dict of ndarray
-            It prints as a table, and `pandas.DataFrame` takes it. The keys are
-            ``name``, ``column`` (the position in X), ``filter_score``, ``importance``
-            and ``rank`` (1 for the selected). The importance comes from the chosen
-            set or, for a column outside it, from the nearest set that held it. For
-            several outputs, ``outputs`` names those that a selected column serves.
+            It prints as a table, and `pandas.DataFrame` takes it. The keys are:
+
+            - ``name``, ``column`` (the position in X) and ``filter_score``.
+            - ``importance``, from the chosen set or, for a column outside it, from the
+              nearest set that held it; and ``rank``, which is 1 for the selected.
+            - ``outputs``, if there are several: those that a selected column serves.
+            - ``direction``: "up" or "down" as y rises, given any covariates. That is
+              towards the second of two classes, the marked one of more, or more risk.
+              It is "mixed" for an effect that turns, no clear trend, or levels without
+              an order. A selected column that shows nothing alone is judged beside the
+              others.
+            - ``marks``: for classes, the one that the column sets apart most. Of two,
+              it is the one in which the column is higher.
+            - ``missing``: the share of its values that are missing.
         """
         return summarize(self)
 
@@ -475,33 +499,61 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         self, selection: Selection, data: Training, plan: Plan, threads: Threads
     ) -> Self:
         """Apply the size rule, fit the final models, and set the attributes."""
-        pairs = [pair[:2] for pair in selection.products]
-        rule = size_rule(
-            self.n_features_to_select, len(plan.keep), self._markers, pairs
-        )
-        selection = selection.by(rule)
-        selected, levels = selection.selected, data.columns.levels
-        table = data.columns.take(selected)
+        self._kept, rule = plan.keep, self.n_features_to_select
+        selection, table = self._fit_models(selection, rule, data, threads)
+        selected, self.task_ = selection.selected, data.outcome.task
         found = np.flatnonzero(~np.isin(selected, plan.keep))
         warn_of_slips(data, selected[found], table.take(found))
-        models = final_models(self, data, selection, table, threads)
-        (self.estimator_, self.model_), self.task_ = models, data.outcome.task
         self.signal_ = selection.signal if configure.is_smooth(self) else None
         self._step, self._reference_error = selection.step, selection.reference_error
         self.scores_, self.ranking_ = selection.scores, selection.ranking
         self.path_, self._auto_step = selection.record, selection.best
         self.screened_ = np.unique(np.concatenate(self.path_["features"]))
-        self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
-        self.n_features_, self._kept = len(selected), plan.keep
         self._products = [*map(tuple, selection.products)]
         self._served = served_outputs(data.outcome, table, self._seed, threads)
+        self._profile = describe_columns(
+            data.columns, self.screened_, selected, data.as_given or data.outcome
+        )
         self._has_covariates = data.outcome.covariates is not None
-        self.support_ = self.ranking_ == 1
+        self._named_covariates = data.named_covariates
         return self
 
+    def _fit_models(
+        self, selection: Selection, rule: int | str, data: Training, threads: Threads
+    ) -> tuple[Selection, Table]:
+        """Choose a set, and give the selector all that it needs to predict."""
+        pairs, levels = [pair[:2] for pair in selection.products], data.columns.levels
+        selection = selection.by(size_rule(rule, len(self._kept), self._markers, pairs))
+        table = data.columns.take(selected := selection.selected)
+        self.estimator_, self.model_ = final_models(
+            self, data, selection, table, threads
+        )
+        self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
+        self.support_ = np.isin(np.arange(data.columns.n_columns), selected)
+        self.n_features_ = len(selected)
+        return selection, table
+
+    def _at_sizes(self, sizes: list[int], *given: Any) -> Iterator[Self]:
+        """Yield a predictor for each size that the path has, from the data of `fit`."""
+        with Threads(self.n_jobs) as threads, one_blas_thread:
+            data = configure.read_data(copy(self), *(*given, self.task_))
+            for size in sizes:
+                if size <= self.path_["n_features"].max():
+                    (other := copy(self))._fit_models(
+                        self._selection(), size, data, threads
+                    )
+                    yield other
+
+    def _read_selected(self, X: Any) -> tuple[Columns, Table]:
+        check_is_fitted(self)
+        columns, places = open_selected(self, X)
+        moves = zip(np.flatnonzero(self.support_), places.tolist(), strict=True)
+        levels = {k: self._levels[j] for j, k in moves if j in self._levels}
+        columns.prepare(levels=levels)
+        return columns, take_new(columns, places)
+
     def _predict(self, X: Any, covariates: Any) -> Floats:
-        selected = self.get_support(indices=True)
-        table = take_new(columns := read_fitted(self, X, self._levels), selected)
+        columns, table = self._read_selected(X)
         if isinstance(self.model_, CovariateModel):
             return self.model_._predict_beside(table, covariates)
         if covariates is not None and not are_names(

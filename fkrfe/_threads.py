@@ -24,8 +24,11 @@ class Threads:
     work into tasks of a fraction of a second.
     """
 
-    def __init__(self, n_jobs: int | None = 1) -> None:
+    def __init__(
+        self, n_jobs: int | None = 1, on_result: Callable[[], None] = lambda: None
+    ) -> None:
         check_n_jobs(n_jobs)
+        self._on_result = on_result
         count = 1 if n_jobs is None else int(n_jobs)
         self.count = count if count > 0 else max(cpu_count() + 1 + count, 1)
         self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
@@ -41,6 +44,13 @@ class Threads:
         self, work: Callable[[Task], Result], tasks: Iterable[Task]
     ) -> Iterator[Result]:
         """Yield `work(task)` in the order of the tasks, running only a few ahead."""
+        for result in self._map(work, tasks):
+            self._on_result()
+            yield result
+
+    def _map(
+        self, work: Callable[[Task], Result], tasks: Iterable[Task]
+    ) -> Iterator[Result]:
         if self._pool is None:
             yield from map(work, tasks)
             return

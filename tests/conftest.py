@@ -42,3 +42,16 @@ def data_path():
         return folder / name
 
     return find
+
+
+@pytest.fixture
+def few_halves(monkeypatch):
+    monkeypatch.setattr("fkrfe._assessment.assess.N_PAIRS", 2)
+
+
+@pytest.fixture
+def one_size(monkeypatch):
+    """Spare `assess` most of its size curve."""
+    monkeypatch.setattr(
+        "fkrfe._assessment.assess.panel_sizes", lambda kept, *_: [kept + 1]
+    )

@@ -1,12 +1,16 @@
 """The same numbers in every form that X can take."""
 
 import warnings
+from uuid import uuid4
 
 import dask.array as da
+import h5py
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import xarray as xr
+import zarr
 from scipy import sparse
 
 from fkrfe._columns.reading import open_columns
@@ -93,6 +97,15 @@ def dask_of_unknown_width(X):
     return dask_of_unknown_size(X.T).T
 
 
+def hdf5(X, **options):
+    file = h5py.File(uuid4().hex, "w", driver="core", backing_store=False)
+    return file.create_dataset("X", data=X, **options)
+
+
+def zarr_of(*chunks):
+    return lambda X: zarr.create_array({}, data=X, chunks=chunks)
+
+
 # These hold any float64, NaN included.
 FLOAT_FORMS = {
     "list": lambda X: X.tolist(),
@@ -122,6 +135,12 @@ FLOAT_FORMS = {
     "untidy csc": untidy(sparse.csc_matrix),
     "untidy csr": untidy(sparse.csr_array),
     "stored zeros": stored_zeros,
+    "hdf5": hdf5,
+    "hdf5 chunks": lambda X: hdf5(X, chunks=True, compression="gzip"),
+    "zarr": zarr_of(15, 30),
+    "xarray": lambda X: xr.DataArray(
+        X, {"band": 2.5 * np.arange(X.shape[1])}, ("row", "band")
+    ),
     "dask columns": lambda X: da.from_array(X, chunks=(-1, 30)),
     "dask rows": lambda X: da.from_array(X, chunks=(15, -1)),
     "dask empty chunks": lambda X: da.from_array(X, (-1, (0,) * 80 + X.shape[1:])),

@@ -1,37 +1,36 @@
 """Repeat a whole selection, to tell how far it can be trusted."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from itertools import count
+from time import perf_counter
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
-from fkrfe._assessment.held_out import held_out_scores
-from fkrfe._assessment.refits import Study, Workers, quiet
-from fkrfe._assessment.result import Assessment, kept_columns
+from fkrfe._assessment.discoveries import q_values
+from fkrfe._assessment.first_fit import Given, fit_first, read_study
+from fkrfe._assessment.held_out import BASELINE, CHOSEN, hold_out
+from fkrfe._assessment.pipelines import find_selector
+from fkrfe._assessment.refits import Workers
+from fkrfe._assessment.result import Assessment
 from fkrfe._assessment.scorers import choose_scorer
 from fkrfe._assessment.significance import permutation_test
-from fkrfe._assessment.splits import check_size, make_folds, make_halves
+from fkrfe._assessment.size_curve import panel_sizes, size_curve
+from fkrfe._assessment.splits import make_folds, make_halves
 from fkrfe._assessment.stability import nogueira_index, selection_frequency
-from fkrfe._estimators.configure import given_task
-from fkrfe._estimators.scoring import are_unusual
+from fkrfe._columns.annotated import unwrap
 from fkrfe._filter import KolmogorovFilter
-from fkrfe._outcomes import Single
+from fkrfe._outcomes import Classes
 from fkrfe._parameters import RandomState, check, check_n_jobs, generator
-from fkrfe._progress import progress
+from fkrfe._progress import Progress
 from fkrfe._selector import FKRFE
-from fkrfe._validation import Training, read_training, resolve_task
-from fkrfe._validation.covariates import as_columns
-from fkrfe._validation.response import read_classes
-from fkrfe._validation.tabular import warn_if_like_survival
-from fkrfe._validation.vectors import Vector, read_vector
 
 N_PAIRS = 16  # of halves; with the other defaults, that makes at most 170 fits
 
 
 def assess(
-    selector: FKRFE | KolmogorovFilter,
+    selector: FKRFE | KolmogorovFilter | Pipeline,
     X: Any,
     y: Any,
     *,
@@ -53,9 +52,10 @@ def assess(
 
     Parameters
     ----------
-    selector : FKRFE or KolmogorovFilter
+    selector : FKRFE, KolmogorovFilter, or a Pipeline that holds one
         Only its parameters are used, and it is not changed. A filter predicts through
-        a forest on the columns that it keeps.
+        a forest on the columns that it keeps. The earlier steps of a pipeline are
+        fitted anew with each selection, and a model that ends it makes the predictions.
     X : array-like, frame, sparse matrix or Dask array of shape (n, p)
         All the columns, before any selection that looked at y.
     y : array-like of shape (n,) or (n, k)
@@ -79,7 +79,7 @@ def assess(
         The number of fits to run at once, on joblib's active backend. If more than
         one, each fit uses a single thread.
     verbose : int, default=0
-        1 shows a progress bar.
+        1 shows a progress bar. The same events always go to the logger "fkrfe".
     sample_weight : array-like of shape (n,), default=None
         Relative weights of the rows, in the fits and the scores. Zero leaves a row out.
         Unless they depend only on the class, a test that finds signal is run twice.
@@ -103,96 +103,104 @@ def assess(
     >>> bool(result.selection_frequency[support].min() > result.chance_frequency)
     True
     """
-    if not isinstance(selector, FKRFE | KolmogorovFilter):
-        raise TypeError(
-            "selector must be an FKRFE or a KolmogorovFilter, such as FKRFE(); got "
-            f"{selector!r:.80}. For other models, see scikit-learn's cross_validate."
-        )
+    selector, steps = find_selector(selector)
     check("n_permutations", n_permutations, least=0)
     check_n_jobs(n_jobs)
     # Streams of their own keep each part the same, whatever the others draw.
-    for_seed, for_folds, for_test, for_halves = generator(random_state).spawn(4)
-    task = given_task(selector, y) if isinstance(selector, FKRFE) else selector.task
-    with quiet():
-        data = read_training(X, y, task, sample_weight, groups, covariates=covariates)
-        labels = read_vector("y", y) if isinstance(data.outcome, Single) else None
-    check_size(data.outcome)
-    # These are for their warnings, if the task is in doubt.
-    if labels is not None:
-        resolve_task(labels.complete(data.rows), task)
-    elif data.outcome.task == "regression":
-        warn_if_like_survival(data.outcome.values, task)
+    for_seed, for_folds, for_test, for_halves, for_band = generator(random_state).spawn(
+        5
+    )
+    given, values = Given(X, y, sample_weight, groups, covariates), unwrap(X)[0]
+    workers = Workers(values, n_jobs)
+    study, data = read_study(selector, steps, given, for_seed, workers.count > 1)
     score_name, scorer = choose_scorer(scoring, data.outcome.task)
-    workers = Workers(X, n_jobs)
-    order = None if labels is None else labels.order
-    study = make_study(selector, data, for_seed, workers.count > 1, order, covariates)
-    folds = make_folds(cv, X, groups, study, for_folds)
+    folds = make_folds(cv, values, groups, study, for_folds)
     halves = make_halves(study.outcome, N_PAIRS, for_halves)
-    p = data.columns.n_columns
 
-    with progress("assess", verbose) as report:
-        done, total = count(2), 2 + len(folds) + n_permutations + 2 * len(halves)
-        workers.on_result = lambda: report(next(done) / total)
-        fitted = clone(study.selector).fit(
-            X, y, sample_weight, groups, covariates=covariates
-        )
-        scores, baselines = held_out_scores(study, folds, scorer, workers)
+    with Progress("assess", verbose) as progress:
+        progress.begin("fit on all rows")
+        start = perf_counter()
+        whole, fitted, seen, study, layout = fit_first(study, data, given)
+        n_kept, p = len(fitted._kept), fitted.n_features_in_
+        sizes = panel_sizes(n_kept, int(fitted.get_support().sum()), p)
+        n_fits = _count_fits(fitted, len(folds), n_permutations, len(halves))
+        begin = _follow(progress, workers, n_fits, len(sizes), perf_counter() - start)
+
+        begin("folds")
+        held = hold_out(study, folds, sizes, scorer, workers)
+        known = None if callable(scoring) else score_name
+        curve = size_curve(study, held, sizes, known, scorer, for_band)
+        begin("shuffles")
         test = permutation_test(study, n_permutations, for_test, workers)
-        total -= n_permutations - test.n_run
-        frequency = selection_frequency(study, halves, p, for_halves, workers)
+        begin("halves")
+        frequency = selection_frequency(study, halves, layout, for_halves, workers)
         # One shuffle serves all the halves: a column that fits it by chance does so in
         # many of them, as a noise column does for the true y.
         null = study.shuffled(test.best_shuffle)
         halves = make_halves(null.outcome, N_PAIRS, for_halves)
-        by_chance = selection_frequency(null, halves, p, for_halves, workers)
+        by_chance = selection_frequency(null, halves, layout, for_halves, workers)
+        q = q_values(fitted, seen.columns, seen.outcome, max(p, len(study.names)))
 
-    free = ~kept_columns(fitted)  # Those are always selected, so they say nothing.
+    predictions = held.by_row(study)
+    if isinstance(
+        study.outcome, Classes
+    ):  # Labels that became text may sort otherwise.
+        firsts = np.unique(data.outcome.values, return_index=True)[1]
+        predictions = predictions[:, study.outcome.values[firsts]]
+    free = np.ones(len(frequency), bool)
+    free[layout.places[fitted._kept]] = False  # Always selected, they say nothing.
     return Assessment(
-        selector=fitted,
+        selector=whole,
         p_value=test.p_value,
         n_permutations=test.n_run,
         scoring=score_name,
-        fold_scores=scores,
-        baseline_fold_scores=baselines,
+        fold_scores=held.scores[CHOSEN],
+        baseline_fold_scores=held.scores[BASELINE],
         selection_frequency=frequency,
         chance_frequency=float(by_chance[free].max(initial=0)),
         stability=nogueira_index(frequency[free], len(halves)),
         chance_stability=nogueira_index(by_chance[free], len(halves)),
+        size_curve=curve,
+        predictions=predictions,
+        q_values=layout.spread(q, 1),
+        _layout=None if steps is None else (layout.names, layout.places),
     )
 
 
-def make_study(
-    selector: Any,
-    data: Training,
-    rng: np.random.Generator,
-    one_thread: bool,
-    order: list[Any] | None = None,
-    covariates: Any = None,
-) -> Study:
-    """Fix the selector's task, seed and threads, the same for all the fits.
-
-    `order` is that of y's labels, if they have one.
-    """
-    given = selector.get_params()
-    params: dict[str, Any] = {"task": data.outcome.task}
-    if selector.random_state is None:
-        params["random_state"] = int(rng.integers(2**32))
-    if "verbose" in given:
-        params["verbose"] = 0
-    if one_thread:
-        params |= {name: 1 for name in given if name.endswith("n_jobs")}
-
-    y, outcome = data.outcome.labels, data.outcome
-    if outcome.task == "classification" and are_unusual(y):
-        y = y.astype(str)  # for scikit-learn's scorers and splitters
-        order = None if order is None else [*map(str, order)]
-        weights, groups, adjusted = outcome.context
-        outcome = read_classes(Vector("y", y, y != y, True, order))
-        outcome = replace(outcome, weights=weights, groups=groups, covariates=adjusted)
-    if data.covariates_apart is not None:
-        covariates = as_columns(covariates)
-    where = data.rows, data.n_input_rows
-    covariates = None if outcome.covariates is None else covariates
-    return Study(
-        clone(selector).set_params(**params), y, outcome, *where, covariates, order
+def _count_fits(
+    fitted: Any, n_folds: int, n_permutations: int, n_halves: int
+) -> dict[str, int]:
+    """Without a signal, the test is likely to stop early."""
+    is_noise = getattr(fitted, "signal_", None) == "none"
+    n_shuffles = (
+        min(n_permutations, max(30, 0.3 * n_permutations))
+        if is_noise
+        else n_permutations
     )
+    return {"folds": n_folds, "shuffles": 1 + int(n_shuffles), "halves": 2 * n_halves}
+
+
+def _follow(
+    progress: Progress,
+    workers: Workers,
+    n_fits: dict[str, int],
+    n_sizes: int,
+    seconds: float,
+) -> Callable[[str], None]:
+    """Plan by the time of the first fit, and return what begins a stage."""
+    each = {"folds": 0.8 + 0.15 * n_sizes, "shuffles": 0.8, "halves": 0.5}
+    unit = seconds / workers.count
+    progress.plan({name: unit * each[name] * n_fits[name] for name in each}, [*each])
+
+    def begin(stage: str) -> None:
+        done = count(1)
+
+        def note() -> None:
+            progress.reach(min((n_done := next(done)) / n_fits[stage], 1))
+            progress.update(detail=f"fit {n_done}")
+
+        progress.begin(stage)
+        progress.reach(0)
+        workers.on_result = note
+
+    return begin

@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -13,8 +13,13 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from fkrfe._data import Indices
+from fkrfe._assessment.pipelines import Prepared, Steps
+from fkrfe._columns import is_stored
+from fkrfe._columns.reading import open_columns
+from fkrfe._columns.rows import take_rows
+from fkrfe._data import Floats, Indices
 from fkrfe._outcomes import Outcome
+from fkrfe._progress import muted
 from fkrfe._validation.vectors import Vector
 
 Task = TypeVar("Task")
@@ -34,6 +39,8 @@ class Study:
     n_input_rows: int
     covariates: Any = None  # values for all the rows of X, or names of its columns
     order: list[Any] | None = None  # of the classes, if they have one
+    steps: Steps | None = None  # the rest of a pipeline
+    names: list[str] = field(default_factory=list)  # of the columns of X, for those
 
     def with_params(self, **params: Any) -> Self:
         return replace(self, selector=clone(self.selector).set_params(**params))
@@ -50,33 +57,86 @@ class Study:
         places = self.rows.searchsorted(np.arange(self.n_input_rows))
         return values[places.clip(0, len(values) - 1)]
 
-    def fit(self, X: Any, rows: Indices | None = None, model: Any = None) -> Any:
-        """Fit the selector, or another model, on some rows.
+    def sample(self, X: Any, rows: Indices | None = None) -> "Sample":
+        """Prepare to fit on some rows.
 
-        The other rows get a weight of zero, which leaves them out without a copy of X.
+        The others get a weight of zero, which leaves them out without a copy of X. But
+        the steps of a pipeline know no such weights, and are fitted on a copy.
         """
         counts = 1 if rows is None else np.bincount(rows, minlength=len(self.y))
         weights = np.zeros(self.n_input_rows)
         weights[self.rows] = counts * self.outcome.row_weights
-        model = clone(self.selector) if model is None else model
-        y: Any = self.spread_out(self.y)
+        y, groups, covariates = (
+            self.spread_out(self.y),
+            self.outcome.groups,
+            self.covariates,
+        )
+        groups = None if groups is None else self.spread_out(groups)
+        if self.steps is None:
+            return Sample(X, y, weights, groups, covariates, self.order)
+        used = np.flatnonzero(weights)
+        X = X if len(used) == len(weights) and not is_stored(X) else take_rows(X, used)
+        with _refitting():
+            before, X = self.steps.fit_before(X, y[used], weights[used], self.names)
+        groups = None if groups is None else groups[used]
+        covariates = take_rows(covariates, used) if self.has_values else covariates
+        return Sample(X, y[used], weights[used], groups, covariates, self.order, before)
+
+    @property
+    def has_values(self) -> bool:
+        """Whether the covariates are values beside X."""
+        return len(getattr(self.covariates, "shape", ())) == 2
+
+
+class Sample(NamedTuple):
+    """The arguments of one fit, after any earlier steps of a pipeline."""
+
+    X: Any
+    y: NDArray[Any]
+    weights: Floats
+    groups: Any
+    covariates: Any
+    order: list[Any] | None
+    before: Prepared | None = None
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        y: Any = self.y
         if self.order is not None:
             y = Vector("y", y, np.zeros(len(y), bool), True, self.order)
-        groups = self.outcome.groups
-        groups = None if groups is None else self.spread_out(groups)
+        return self.X, y, self.weights, self.groups
+
+    def fit(self, model: Any) -> Any:
         extras = {} if self.covariates is None else {"covariates": self.covariates}
-        try:
-            with quiet():
-                return model.fit(X, y, weights, groups, **extras)
-        except ValueError as error:
-            error.add_note("This came from a fit that assess made on resampled data.")
-            raise
+        with _refitting():
+            return model.fit(*self.arguments, **extras)
+
+    def named(self, selector: Any) -> Any:
+        """Copy a selector, and give it any names that earlier steps dropped."""
+        selector = clone(selector)
+        if self.before is not None:
+            is_nameless = open_columns(self.X).names is None
+            selector.feature_names = self.before.names if is_nameless else None
+        return selector
+
+    def select(self, selector: Any) -> Any:
+        return self.fit(self.named(selector))
+
+
+@contextmanager
+def _refitting() -> Iterator[None]:
+    try:
+        with quiet():
+            yield
+    except ValueError as error:
+        error.add_note("This came from a fit that assess made on resampled data.")
+        raise
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Hide the warnings about the data, which the fit on all of it gives once."""
-    with warnings.catch_warnings():
+    """Hide the log, and the warnings that the fit on all the data gives once."""
+    with warnings.catch_warnings(), muted():
         warnings.simplefilter("ignore", UserWarning)
         yield
 
@@ -88,6 +148,7 @@ class Workers:
         self.count = int(effective_n_jobs(n_jobs))
         self.on_result: Callable[[], None] = lambda: None
         self._X, self._n_jobs = X, n_jobs
+        self._needs = "sharedmem" if is_stored(X) else None  # An open file cannot move.
 
     def map(
         self, work: Callable[[Any, Task], Result], tasks: Iterable[Task]
@@ -103,7 +164,7 @@ class Workers:
             calls = [delayed(work)(self._X, task) for task in batch]
             # Threads share the filters of warnings, and restore them out of turn.
             with quiet() if self.count > 1 else nullcontext():
-                results = Parallel(self._n_jobs)(calls)
+                results = Parallel(self._n_jobs, require=self._needs)(calls)
             for result in results:
                 self.on_result()
                 yield result

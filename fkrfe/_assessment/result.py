@@ -2,17 +2,20 @@
 
 import math
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fkrfe._assessment.pipelines import SELECTORS, Layout
 from fkrfe._data import Floats, Indices
 from fkrfe._reports.tables import PrintedTable, column_names
 
 SIGNIFICANT = 0.05
+LISTED = 0.1  # the false discovery rate that the text speaks of
 OFTEN = 0.5  # a stable column is selected in at least this share of the halves
 
 _SCORE_WORDS = {"r2": "R^2", "balanced_accuracy": "balanced accuracy"}
@@ -24,8 +27,8 @@ class Assessment:
 
     Attributes
     ----------
-    selector : FKRFE or KolmogorovFilter
-        A copy of the selector, fitted on all the rows.
+    selector : FKRFE, KolmogorovFilter or Pipeline
+        A copy of the selector or the pipeline, fitted on all the rows.
     p_value : float
         For "y does not depend on X", given any covariates. It says nothing of any
         single column. NaN if ``n_permutations=0``.
@@ -52,6 +55,23 @@ class Assessment:
     stability, chance_stability : float
         Nogueira's index of the halves' selections, for y and for that shuffle: 1 if
         they are all the same, and about 0 if they are unrelated.
+    size_curve : dict of ndarray
+        A table of ``n_features``, and the ``score`` of that many columns, chosen anew
+        in each fold. ``lower`` and ``upper`` are a 95% bootstrap band over the held-out
+        rows or groups. It leaves out how the selection and the model would change with
+        other training rows, and the gain from picking the best size afterwards.
+    predictions : ndarray of shape (n,) or (n, k)
+        The held-out predictions in the order of the rows: numbers, risks, or the
+        probability of each sorted class. They are averaged over repeats, and NaN for a
+        row that was never held out.
+    q_values : ndarray of shape (p,)
+        The least false discovery rate at which each column can be listed. A column is
+        false if it adds nothing to the mean of y, given the covariates and the other
+        findings. So is a neighbour that only follows a true column, unless they
+        correlate by 0.95 or more: then they are one finding, and one of them is listed.
+
+    The last three are None in an assessment that was saved without them. If a pipeline
+    makes new columns, as PCA does, then p counts those that reach its selector.
 
     Examples
     --------
@@ -74,6 +94,14 @@ class Assessment:
     chance_frequency: float
     stability: float
     chance_stability: float
+    size_curve: dict[str, NDArray[Any]] | None = None
+    predictions: Floats | None = None
+    q_values: Floats | None = None
+    _layout: tuple[Sequence[str], Indices] | None = field(default=None, kw_only=True)
+
+    @property
+    def _seen(self) -> "_Seen":
+        return _Seen(self.selector, self._layout)
 
     @property
     def score(self) -> float:
@@ -94,9 +122,9 @@ class Assessment:
         Returns
         -------
         frame : pandas.DataFrame
-            ``name``, ``selected`` (on all the rows), ``selection_frequency`` and
-            ``filter_score``. The most frequent come first, and the index is the
-            position in X.
+            ``name``, ``selected`` (on all the rows), ``selection_frequency``,
+            ``filter_score`` and ``q_value``. The most frequent come first, and the
+            index is the position in X.
         """
         try:
             import pandas
@@ -105,12 +133,13 @@ class Assessment:
                 "to_frame needs pandas: run `pip install pandas`. The same numbers "
                 "are in the attributes, such as selection_frequency."
             ) from error
-        order = by_frequency(self)
+        order, seen = by_frequency(self), self._seen
         table = {
-            "name": column_names(self.selector, order),
-            "selected": self.selector.get_support()[order],
+            "name": seen.names(order),
+            "selected": seen.selected[order],
             "selection_frequency": self.selection_frequency[order],
-            "filter_score": self.selector.scores_[order],
+            "filter_score": seen.scores[order],
+            "q_value": np.nan if self.q_values is None else self.q_values[order],
         }
         return pandas.DataFrame(table, index=pandas.Index(order, name="column"))
 
@@ -137,7 +166,7 @@ class Assessment:
         }
 
     def _has_covariates(self) -> bool:
-        return getattr(self.selector, "_has_covariates", False)
+        return getattr(self._seen.selector, "_has_covariates", False)
 
     def _signal(self) -> str:
         n_run, p = self.n_permutations, f"(p = {self.p_value:.2g})"
@@ -145,10 +174,16 @@ class Assessment:
             return "This was not tested, as n_permutations is 0."
         if self.p_value <= SIGNIFICANT:
             n_as_good = round(self.p_value * (n_run + 1)) - 1
+            # One that was saved without q-values reads as it did.
+            is_floor = not n_as_good and "q_values" in vars(self)
+            floor = (
+                f" That p is the least that {n_run} shuffles can give: the true one "
+                "may be far lower. To see, raise n_permutations."
+            )
             return (
                 f"Yes {p}. The selection was repeated on {n_run} shuffles of the "
                 f"response, and {n_as_good or 'none'} of them did as well as the real "
-                "one."
+                f"one.{floor * is_floor}"
             )
         if self._too_few_shuffles():
             return (
@@ -167,7 +202,7 @@ class Assessment:
         return 1 / (n_run + 1) > SIGNIFICANT and round(self.p_value * (n_run + 1)) < 10
 
     def _prediction(self) -> str:
-        name, scores = _SCORE_WORDS.get(self.scoring, self.scoring), self.fold_scores
+        name, scores = score_words(self.scoring), self.fold_scores
         rival, again = "a guess that ignores the columns", "that guess"
         if self._has_covariates():
             rival, again = "the covariates alone", "those"
@@ -197,11 +232,17 @@ class Assessment:
                 f" The stability is {self.stability:.2f}, where 1 means the same "
                 f"columns every time; the shuffle gave {self.chance_stability:.2f}."
             )
+        if self.q_values is not None and not self.p_value > SIGNIFICANT:
+            count = np.count_nonzero(self.q_values <= LISTED)
+            text += (
+                f" At a false discovery rate of {LISTED:.0%}, {count or 'no'} "
+                f"column{'s add' if count > 1 else ' adds'} to the others."
+            )
         return text
 
     def _verdict_on_columns(self) -> str:
-        kept, n_stable = kept_columns(self.selector), self._stable().sum()
-        n_selected = (self.selector.get_support() & ~kept).sum()
+        kept, n_stable = self._seen.kept, self._stable().sum()
+        n_selected = (self._seen.selected & ~kept).sum()
         if n_selected == 0:
             return (
                 f"No column was selected{' beside the kept ones' * bool(kept.any())}."
@@ -220,29 +261,55 @@ class Assessment:
     def _stable(self) -> Any:
         frequency = self.selection_frequency
         often = (frequency >= OFTEN) & (frequency > self.chance_frequency)
-        often &= ~kept_columns(self.selector)
-        return often & self.selector.get_support() & (not self.p_value > SIGNIFICANT)
+        often &= ~self._seen.kept
+        return often & self._seen.selected & (not self.p_value > SIGNIFICANT)
 
     def _table(self) -> PrintedTable:
         """List the selected columns, and any others that beat chance."""
-        frequency, selected = self.selection_frequency, self.selector.get_support()
-        order = by_frequency(self)
-        listed = order[(selected | (frequency > self.chance_frequency))[order]]
-        kept = kept_columns(self.selector)[listed]
+        frequency, seen, order = (
+            self.selection_frequency,
+            self._seen,
+            by_frequency(self),
+        )
+        q = np.full(len(order), np.nan) if self.q_values is None else self.q_values
+        is_listed = seen.selected | (frequency > self.chance_frequency) | (q <= LISTED)
+        listed = order[is_listed[order]]
+        kept, selected = seen.kept[listed], seen.selected[listed]
         return PrintedTable(
             {
-                "column": np.array(column_names(self.selector, listed), dtype=object),
-                "selected": np.select([kept, selected[listed]], ["kept", "yes"], "no"),
+                "column": np.array(seen.names(listed), dtype=object),
+                "selected": np.select([kept, selected], ["kept", "yes"], "no"),
                 "picked in": np.array([f"{share:.0%}" for share in frequency[listed]]),
                 "stable": np.where(self._stable()[listed], "yes", "no"),
+                "q": np.where(kept, np.nan, q[listed]),
             }
         )
 
 
-def kept_columns(selector: Any) -> NDArray[np.bool_]:
-    return np.isin(np.arange(selector.n_features_in_), getattr(selector, "_kept", []))
+class _Seen:
+    """What the selector found, for each of the columns that are reported on."""
+
+    def __init__(
+        self, whole: Any, layout: tuple[Sequence[str], Indices] | None
+    ) -> None:
+        steps = [step for _, step in getattr(whole, "steps", [])]
+        self.selector = [whole, *(s for s in steps if isinstance(s, SELECTORS))][-1]
+        self._names, p = layout and layout[0], self.selector.n_features_in_
+        spread = Layout(*layout or (range(p), np.arange(p))).spread
+        self.selected = spread(self.selector.get_support(), False)
+        self.scores = spread(self.selector.scores_, 0)
+        self.kept = spread(np.isin(np.arange(p), self.selector._kept), False)
+
+    def names(self, indices: Indices) -> list[str]:
+        if self._names is None:
+            return column_names(self.selector, indices)
+        return [self._names[j] for j in indices]
+
+
+def score_words(scoring: str) -> str:
+    return _SCORE_WORDS.get(scoring, scoring)
 
 
 def by_frequency(assessment: Assessment) -> Indices:
     """Order the columns: the most often selected first, then by the filter's score."""
-    return np.lexsort((-assessment.selector.scores_, -assessment.selection_frequency))
+    return np.lexsort((-assessment._seen.scores, -assessment.selection_frequency))

@@ -75,7 +75,7 @@ def _test(
 
 def _loss(X: Any, study: Study) -> float:
     """Return the best value of whatever the selector goes by: less is better."""
-    fitted = study.fit(X)
+    fitted = study.sample(X).select(study.selector)
     if isinstance(fitted, KolmogorovFilter):
         return -float(np.delete(fitted.scores_, fitted._kept).max(initial=0))
     measure = "oob_loss" if fitted.n_features_to_select in BY_LOSS else "criterion"

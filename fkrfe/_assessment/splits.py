@@ -72,15 +72,19 @@ def make_halves(
     return halves
 
 
+def unit_strata(outcome: Outcome) -> Indices:
+    """Give each row or group a stratum. One in several counts for the rarest."""
+    strata = np.zeros(outcome.units.max() + 1, np.intp)
+    rarity = np.argsort(np.argsort(-_members(outcome), kind="stable"))
+    np.maximum.at(strata, outcome.units, rarity[outcome.strata])
+    return strata
+
+
 def _deal(outcome: Outcome, n_parts: int, rng: np.random.Generator) -> Indices:
     """Deal the shuffled rows, or groups, like cards, one stratum after another."""
-    units = outcome.units
-    stratum = np.zeros(units.max() + 1, np.intp)
-    # A group in several strata counts for the rarest of them.
-    rarity = np.argsort(np.argsort(-_members(outcome), kind="stable"))
-    np.maximum.at(stratum, units, rarity[outcome.strata])
+    stratum = unit_strata(outcome)
     order = np.lexsort((rng.random(len(stratum)), stratum))
-    return (np.argsort(order) % n_parts)[units]
+    return (np.argsort(order) % n_parts)[outcome.units]
 
 
 def _checked_fold(pair: Any, study: Study) -> Fold:

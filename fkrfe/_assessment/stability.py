@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fkrfe._assessment.pipelines import Layout
 from fkrfe._assessment.refits import Study, Workers
 from fkrfe._data import Floats, Indices
 
@@ -12,7 +13,7 @@ from fkrfe._data import Floats, Indices
 def selection_frequency(
     study: Study,
     halves: list[Indices],
-    n_columns: int,
+    layout: Layout,
     rng: np.random.Generator,
     workers: Workers,
 ) -> Floats:
@@ -25,15 +26,25 @@ def selection_frequency(
         (study.with_params(random_state=seed), rows)
         for seed, rows in zip(seeds, halves, strict=True)
     )
-    selected = np.concatenate(list(workers.map(_select, tasks)))
-    return np.bincount(selected, minlength=n_columns) / len(halves)
+    found = workers.map(_select, tasks)
+    selected = np.concatenate(
+        [*(found if study.steps is None else map(layout.find, found))]
+    )
+    return np.bincount(selected, minlength=len(layout.names)) / len(halves)
 
 
-def _select(X: Any, task: tuple[Study, Indices]) -> Indices:
+def _select(X: Any, task: tuple[Study, Indices]) -> Any:
+    """Return positions in X or, in a pipeline, names."""
     study, rows = task
     if not study.outcome.varies(rows):
         return np.empty(0, np.intp)
-    return study.fit(X, rows).get_support(indices=True)
+    sample = study.sample(X, rows)
+    selected = sample.select(study.selector).get_support(indices=True)
+    return (
+        selected
+        if sample.before is None
+        else [sample.before.names[j] for j in selected]
+    )
 
 
 def nogueira_index(frequency: Floats, n_sets: int) -> float:

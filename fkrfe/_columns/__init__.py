@@ -1,6 +1,7 @@
 """Any form of X, as blocks of columns. Each form has one reader."""
 
 from fkrfe._columns.base import Columns
-from fkrfe._columns.names import read_fitted
+from fkrfe._columns.fitted import read_fitted
+from fkrfe._columns.stored import is_stored
 
-__all__ = ["Columns", "read_fitted"]
+__all__ = ["Columns", "is_stored", "read_fitted"]

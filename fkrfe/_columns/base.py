@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fkrfe._columns.labels import distinct, encode, is_number, plain, spellings
+from fkrfe._columns.numeric import MissingCodes
 from fkrfe._data import Block, Floats, Indices, Table
 from fkrfe._threads import Threads, ranges
 
@@ -16,6 +17,7 @@ Work = Callable[[Block], NDArray[Any]]
 Levels = dict[int, list[Any]]
 
 _LARGEST_BLOCK = 2**20  # values: some milliseconds of work, and 8 MB if it is a copy
+_WIDEST_KEPT = 600  # columns: more than a screen passes
 _SMALLEST_BLOCK = 2**18  # less would not repay the cost of handing it to a thread
 
 
@@ -44,15 +46,23 @@ class Columns(ABC):
                     "required."
                 )
         self.shape, self.n_columns = shape, shape[1]  # with all the input's rows
-        self.names = names  # the input's own column labels
+        self.names = names  # the column labels
+        self.names_from = "frame"  # or "coordinates", or "parameter"
+        self.codes: MissingCodes = ()
         self.levels: Levels = {}  # the labels of each category column, in code order
         # The category columns whose codes are ranks, and whether their dtype says so.
         self.ordered: dict[int, bool] = {}
+        self._recalled: dict[int, NDArray[Any]] = {}
         self._rows: Indices | slice = slice(None)
 
     @cached_property
     def n_rows(self) -> int:
         return self.shape[0]
+
+    @property
+    def n_values(self) -> int:
+        """How many values a pass over X reads."""
+        return self.n_rows * self.n_columns
 
     @property
     def unordered(self) -> list[int]:
@@ -77,7 +87,9 @@ class Columns(ABC):
         n_levels = np.zeros(len(indices), dtype=np.int32)
         coded = np.array([index in self.levels for index in indices.tolist()], bool)
         if not coded.all():
-            values[:, ~coded] = self._numbers(indices[~coded])
+            values[:, ~coded] = (self._recall if self.is_lazy else self._numbers)(
+                indices[~coded]
+            )
         for position in np.flatnonzero(coded):
             index = int(indices[position])
             values[:, position] = self._codes(index)
@@ -90,11 +102,24 @@ class Columns(ABC):
 
     @abstractmethod
     def select(self, indices: Indices) -> Any:
-        """Return some columns, given in rising order, in the input's container."""
+        """Return some columns in the input's container, or else in memory."""
 
     @abstractmethod
     def _numbers(self, indices: Indices) -> NDArray[Any]:
         """Read the kept rows of one or more columns of numbers, as a dense array."""
+
+    def _recall(self, indices: Indices) -> NDArray[Any]:
+        """Keep the first small sets of columns: a fit asks for them many times."""
+        wanted, known = indices.tolist(), self._recalled
+        if not (new := [j for j in dict.fromkeys(wanted) if j not in known]):
+            return np.transpose([known[j] for j in wanted])
+        if (
+            len(wanted) > _WIDEST_KEPT
+            or (len(known) + len(new)) * self.n_rows > _LARGEST_BLOCK
+        ):
+            return self._numbers(indices)
+        known.update(zip(new, self._numbers(np.array(new)).T, strict=True))
+        return self._recall(indices)
 
     def _labels(self, index: int) -> list[Any]:
         """Read the kept rows of one column as plain values."""

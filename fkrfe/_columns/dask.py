@@ -11,10 +11,8 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from fkrfe._columns.base import Columns, Work
-from fkrfe._columns.common import is_instance
-from fkrfe._columns.dense import DenseColumns
-from fkrfe._columns.numeric import check_numeric
-from fkrfe._columns.sparse import SparseColumns
+from fkrfe._columns.memory import in_memory
+from fkrfe._columns.numeric import MissingCodes, check_numeric
 from fkrfe._data import Indices
 from fkrfe._threads import Threads, ranges
 
@@ -53,7 +51,7 @@ class DaskColumns(Columns):
         rows = np.arange(self.n_rows) if isinstance(self._rows, slice) else self._rows
         array = _with_whole_columns(self._array)
         # As nodes of the graph, these go to each worker once, not with each task.
-        shared = dask.delayed(work, traverse=False), dask.delayed(rows)
+        shared = dask.delayed(work, traverse=False), dask.delayed(rows), self.codes
         tasks = [
             dask.delayed(_map_chunk)(chunk, *shared) for chunk in array.to_delayed()[0]
         ]
@@ -88,7 +86,7 @@ class DaskColumns(Columns):
                 "Dask cannot index the chunks of X, as happens with a coo_matrix. Pass "
                 "X.map_blocks(scipy.sparse.csr_matrix)."
             ) from error
-        return _in_memory(chosen)._numbers(places)[self._rows]
+        return in_memory(chosen, self.codes)._numbers(places)[self._rows]
 
 
 def _with_whole_columns(array: Any) -> Any:
@@ -107,13 +105,9 @@ def _with_whole_columns(array: Any) -> Any:
     return array.rechunk((-1, widths), block_size_limit=limit)
 
 
-def _map_chunk(chunk: Any, work: Work, rows: Indices) -> NDArray[Any]:
-    columns = _in_memory(chunk)
+def _map_chunk(
+    chunk: Any, work: Work, rows: Indices, codes: MissingCodes
+) -> NDArray[Any]:
+    columns = in_memory(chunk, codes)
     columns.prepare(rows)
     return columns.map_blocks(work, Threads(1))
-
-
-def _in_memory(chunk: Any) -> Columns:
-    if is_instance(chunk, "sparse", "SparseArray"):  # of the package `sparse`
-        chunk = chunk.todense() if chunk.fill_value else chunk.asformat("coo").tocsc()
-    return SparseColumns(chunk) if issparse(chunk) else DenseColumns(chunk)

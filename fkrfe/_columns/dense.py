@@ -30,4 +30,4 @@ class DenseColumns(Columns):
         return self._array[:, indices]
 
     def _numbers(self, indices: Indices | slice) -> NDArray[Any]:
-        return for_kernels(self._array[:, indices][self._rows])
+        return for_kernels(self._array[:, indices][self._rows], self.codes)

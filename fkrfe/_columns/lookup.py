@@ -55,8 +55,8 @@ def _labelled(number: object, columns: Columns) -> list[int]:
 def _find_name(request: str, name: str, columns: Columns) -> int:
     if columns.names is None:
         raise ValueError(
-            f"{request}, but X has no column names. Pass a data frame, or give the "
-            "column's position."
+            f"{request}, but X has no column names. Pass a data frame or "
+            "feature_names, or give the column's position."
         )
     matches = [index for index, other in enumerate(columns.names) if other == name]
     matches = matches or [i for i, x in enumerate(columns.names) if str(x) == name]

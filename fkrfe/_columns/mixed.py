@@ -91,7 +91,7 @@ class MixedColumns(Columns):
     def _numbers(self, indices: Indices) -> NDArray[Any]:
         codes = self._dtype_codes[indices]
         if codes[0] != _NOT_NUMERIC and np.all(codes == codes[0]):
-            return for_kernels(self._read_alike(indices)[self._rows])
+            return for_kernels(self._read_alike(indices)[self._rows], self.codes)
         values = np.empty((self.n_rows, len(indices)), order="F")
         for code in np.unique(codes[codes != _NOT_NUMERIC]):
             values[:, codes == code] = self._numbers(indices[codes == code])
@@ -121,6 +121,9 @@ class MixedColumns(Columns):
             if not categorical:
                 check_types(self._title(index), values)
             values = list(map(plain, values))
+        if self.codes:
+            values = [None if value in self.codes else value for value in values]
+            order = order and [level for level in order if level not in self.codes]
         return Column(values, categorical, order)
 
     def _find_levels(self) -> None:

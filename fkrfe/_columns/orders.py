@@ -30,6 +30,13 @@ def natural_order(levels: list[Any]) -> list[Any] | None:
     return sorted(levels, key=lambda level: str(level).casefold() not in _FALSE)
 
 
+def has_direction(levels: list[Any]) -> bool:
+    """Tell whether a natural order comes from the labels, and not from the rows'."""
+    first, second = (str(level).casefold() for level in levels[:2])
+    is_no = first in _FALSE and (len(first) > 1 or second in ("t", "y"))  # not F and M
+    return len(levels) > 2 or is_no
+
+
 def _genotypes(levels: list[Any]) -> list[list[str]] | None:
     """List the spellings of 0, 1 and 2 copies of an allele, as in AA, AG or GA, GG.
 

@@ -1,4 +1,4 @@
-"""Some rows of X, in its own container."""
+"""Some rows of X, in its own container or else in memory."""
 
 from typing import Any
 
@@ -6,11 +6,16 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from scipy.sparse import issparse
 
+from fkrfe._columns.annotated import unwrap
 from fkrfe._columns.common import is_instance
+from fkrfe._columns.stored import StoredColumns, is_stored
 from fkrfe._data import Indices
 
 
 def take_rows(X: Any, rows: Indices) -> Any:
+    X = unwrap(X)[0]
+    if is_stored(X):
+        return StoredColumns(X).select_rows(rows)
     if issparse(X):
         return (X if X.format in ("csc", "csr") else X.tocsr())[rows]
     if is_instance(X, "pandas", "DataFrame"):

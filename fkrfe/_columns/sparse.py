@@ -25,6 +25,10 @@ class SparseColumns(Columns):
         self._matrix = matrix if matrix.format in ("csc", "csr") else matrix.tocsc()
         _check_structure(self._matrix)
 
+    @property
+    def n_values(self) -> int:
+        return self._matrix.nnz + _COLUMN_COST * self.n_columns
+
     def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
         def run(span: tuple[int, int]) -> NDArray[Any]:
             return work(Block(self._tidy(self._by_column[:, slice(*span)])))
@@ -54,7 +58,12 @@ class SparseColumns(Columns):
             # Two transpositions are a stable sort, so the sums round as in `toarray`.
             part = part.tocsr().tocsc()
             part.sum_duplicates()
-        part.data = for_kernels(part.data).astype(np.float64, copy=False)
+        if 0 in self.codes:
+            raise ValueError(
+                "missing_values holds 0, which a sparse X does not store. Pass a dense "
+                "X, or let zero be a value: the learners can tell it from all others."
+            )
+        part.data = for_kernels(part.data, self.codes).astype(np.float64, copy=False)
         return part
 
 

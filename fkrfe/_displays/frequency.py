@@ -13,10 +13,10 @@ from fkrfe._displays.common import (
     SELECTED,
     Display,
     as_text,
+    check_assessment,
     legend_above,
 )
 from fkrfe._parameters import check
-from fkrfe._reports.tables import column_names
 
 
 class FrequencyDisplay(Display):
@@ -65,17 +65,13 @@ class FrequencyDisplay(Display):
         cls, assessment: Assessment, *, max_features: int = 20, ax: Any = None
     ) -> Self:
         """Draw the `max_features` most frequent columns of what `assess` returned."""
-        if not isinstance(assessment, Assessment):
-            raise TypeError(
-                "This display needs the result of fkrfe.assess; got "
-                f"{type(assessment).__name__}."
-            )
+        check_assessment(assessment)
         check("max_features", max_features, least=1)
-        shown, selector = by_frequency(assessment)[:max_features], assessment.selector
+        shown, seen = by_frequency(assessment)[:max_features], assessment._seen
         return cls(
             assessment.selection_frequency[shown],
-            column_names(selector, shown),
-            selector.get_support()[shown],
+            seen.names(shown),
+            seen.selected[shown],
             assessment.chance_frequency,
         ).plot(ax)
 

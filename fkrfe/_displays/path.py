@@ -9,6 +9,7 @@ from fkrfe._displays.common import (
     Display,
     check_fitted,
     legend_above,
+    size_axis,
 )
 from fkrfe._parameters import check
 
@@ -92,12 +93,7 @@ class PathDisplay(Display):
         ax.plot(n_chosen, loss[self.chosen], "o", color=SELECTED, ms=9, label=label)
         ax.axvline(n_chosen, color=SELECTED, linestyle=":", linewidth=1)
 
-        ax.set_xscale("log")
-        ticks = np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
-        ticks = ticks[(size.min() <= ticks) & (ticks <= size.max())]
-        ticks = ticks if len(ticks) > 1 else np.unique(size)
-        ax.set_xticks(ticks, map(str, ticks))
-        ax.tick_params(axis="x", which="minor", labelbottom=False)
-        ax.set(xlabel="Number of columns", ylabel=_LABELS[measure])
+        size_axis(ax, size)
+        ax.set_ylabel(_LABELS[measure])
         legend_above(ax)
         return self

@@ -14,7 +14,7 @@ from fkrfe._displays.common import (
     check_fitted,
     legend_above,
 )
-from fkrfe._reports.tables import column_names
+from fkrfe._reports.tables import column_labels, column_names
 
 _MOST_STEMS = 1500  # about one for each pixel
 _MOST_NAMED = 8
@@ -34,6 +34,9 @@ class ScoresDisplay(Display):
         The positions of the selected columns.
     names : sequence of str
         Their names. Those with the highest scores are written where there is room.
+    labels : ndarray of shape (p,), optional
+        Rising or falling numbers for the axis, such as wavelengths, in place of the
+        positions.
 
     Attributes
     ----------
@@ -49,10 +52,17 @@ class ScoresDisplay(Display):
     (2000,)
     """
 
-    def __init__(self, scores: Floats, selected: Indices, names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        scores: Floats,
+        selected: Indices,
+        names: Sequence[str],
+        labels: Floats | None = None,
+    ) -> None:
         self.scores = scores
         self.selected = selected
         self.names = names
+        self.labels = labels
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
@@ -60,7 +70,7 @@ class ScoresDisplay(Display):
         check_fitted(estimator, "scores_", "an FKRFE or a KolmogorovFilter")
         selected = estimator.get_support(indices=True)
         names = column_names(estimator, selected)
-        return cls(estimator.scores_, selected, names).plot(ax)
+        return cls(estimator.scores_, selected, names, _axis(estimator)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or in a new figure."""
@@ -70,26 +80,31 @@ class ScoresDisplay(Display):
         starts = np.arange(0, p, run)
         highest = np.maximum.reduceat(scores, starts)
         label = "All columns" if run == 1 else f"Highest of each {run:,} columns"
-        middles = (starts + np.minimum(starts + run, p) - 1) / 2
+        places = np.arange(p) if self.labels is None else np.asarray(self.labels)
+        middles = (places[starts] + places[np.minimum(starts + run, p) - 1]) / 2
         ax.vlines(middles, 0, highest, color=OTHER, linewidth=1, label=label)
         label = f"Selected ({len(selected):,})"
-        ax.plot(selected, scores[selected], "o", color=SELECTED, ms=5, label=label)
+        ax.plot(
+            places[selected], scores[selected], "o", color=SELECTED, ms=5, label=label
+        )
 
-        ax.set(xlabel="Position of the column", ylabel="Fused Kolmogorov score")
+        what = "Position" if self.labels is None else "Label"
+        ax.set(xlabel=f"{what} of the column", ylabel="Fused Kolmogorov score")
         # Below its shortest line, a crowded picture is solid and tells nothing.
         bottom = 0 if run == 1 else 0.9 * scores[selected].min(initial=highest.min())
         ax.set_ylim(bottom, bottom + 1.12 * (scores.max() - bottom) or 1)
-        ax.locator_params(axis="x", integer=True, nbins=6)
-        ax.xaxis.set_major_formatter("{x:,.0f}")
+        if self.labels is None:
+            ax.locator_params(axis="x", integer=True, nbins=6)
+            ax.xaxis.set_major_formatter("{x:,.0f}")
         legend_above(ax)
-        self._write_names(ax)
+        self._write_names(ax, places)
         return self
 
-    def _write_names(self, ax: Any) -> None:
+    def _write_names(self, ax: Any, places: Any) -> None:
         """Name the best, each on whichever side of its mark is free, if any is."""
         taken: list[Any] = []
         for i in np.argsort(-self.scores[self.selected], kind="stable")[:_MOST_NAMED]:
-            point = self.selected[i], self.scores[self.selected[i]]
+            point = places[self.selected[i]], self.scores[self.selected[i]]
             text = ax.annotate(
                 as_text(self.names[i]),
                 point,
@@ -106,3 +121,17 @@ class ScoresDisplay(Display):
                     break
             else:
                 text.remove()
+
+
+def _axis(selector: Any) -> Floats | None:
+    """Return the labels, if they are numbers in order. `read_csv` leaves them text."""
+    if (labels := column_labels(selector)) is None:
+        return None
+    try:
+        numbers = labels.astype(float)
+    except ValueError:
+        return None
+    is_in_order = np.isfinite(numbers).all() and (
+        np.all(np.diff(numbers) > 0) or np.all(np.diff(numbers) < 0)
+    )
+    return numbers if is_in_order else None

@@ -1,6 +1,5 @@
 """Check FKRFE's parameters, and turn them into a plan, stages and forests."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,8 +21,10 @@ from fkrfe._outcomes import Single
 from fkrfe._outcomes.classes import FEW_ROWS
 from fkrfe._outcomes.slices import check_n_slices
 from fkrfe._parameters import check, is_int
+from fkrfe._progress import Progress
 from fkrfe._selection.additive import additive
 from fkrfe._selection.aspects import amounts, spread, tails
+from fkrfe._selection.costs import expected_seconds, expected_stages
 from fkrfe._selection.dense import forest_panel, kernel
 from fkrfe._selection.pair_search import check_width
 from fkrfe._selection.pairs import pairs
@@ -115,7 +116,7 @@ def read_data(
         covariates=covariates,
     )
     if published or selector.estimator is not None:
-        return replace(data, outcome=data.outcome.unordered)
+        return replace(data, outcome=data.outcome.unordered, as_given=data.outcome)
     return data
 
 
@@ -124,7 +125,7 @@ def make_problem(
     data: Training,
     rng: np.random.Generator,
     threads: Threads,
-    report: Callable[[float], None],
+    progress: Progress,
 ) -> Problem:
     columns, outcome, seed = data.columns, data.outcome, selector._seed
     learner = make_learner(selector, data, seed, threads)
@@ -142,9 +143,19 @@ def make_problem(
     if (criterion, selector.target) == ("poisson", "raw"):
         objective = outcome  # This loss would change if y were shifted.
     plan = make_plan(selector, data)
+    seconds = expected_seconds(plan, columns, outcome, _forest_cost(selector, data))
+    progress.plan(seconds, expected_stages(plan, outcome))
     return Problem(
-        columns, outcome, objective, learner, plan, seed, rng, threads, report
+        columns, outcome, objective, learner, plan, seed, rng, threads, progress
     )
+
+
+def _forest_cost(selector: Any, data: Training) -> float:
+    if has_adaptive_forests(selector):
+        return 1
+    forest = make_forest(selector, data.outcome.for_models[0].task, 0)
+    usual = adaptive_settings(data.columns.n_rows, 1, False).n_trees
+    return forest.n_estimators / usual * (1 if isinstance(forest, BaseForest) else 20)
 
 
 def make_plan(selector: Any, data: Training) -> Plan:

@@ -24,8 +24,13 @@ def upgrade(selector: Any, version: int) -> None:
         selector._fingerprint, selector._markers = "", []
     if version < 3:  # Forests alone scan nothing under "auto".
         selector.interactions = "auto" if selector.learner == "forest" else False
+        selector.feature_names, selector.missing_values = None, np.nan
     if version < 3 and hasattr(selector, "support_"):
         selector._products, selector._served, selector._has_covariates = [], [], False
+        selector._named_covariates = np.empty(0, np.intp)
+        blank = np.full(len(selector.screened_), "", object)
+        unknown = np.full(len(blank), np.nan)
+        selector._profile = {"direction": blank, "marks": blank, "missing": unknown}
 
 
 def check(selector: Any) -> None:
@@ -38,6 +43,8 @@ def check(selector: Any) -> None:
             raise ValueError("A model was not fitted on the selected columns.")
         if hasattr(model, "classes_") != (selector.task_ == "classification"):
             raise ValueError("A model does not suit the task.")
+    if {*map(len, selector._profile.values())} != {len(selector.screened_)}:
+        raise ValueError("The directions do not match the screened columns.")
     pairs = [pair[:2] for pair in selector._products]
     sets = selector.screened_, selector._first_screen, *selector._markers, *pairs
     features = np.concatenate([*sets, *path["features"]])

@@ -10,8 +10,9 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from fkrfe._columns.annotated import is_anndata, select_from
 from fkrfe._columns.common import as_array, is_instance
-from fkrfe._columns.names import check_selected_names, open_fitted
+from fkrfe._columns.fitted import check_selected_names, open_selected
 
 
 class ColumnSelector(SelectorMixin):
@@ -25,21 +26,24 @@ class ColumnSelector(SelectorMixin):
         Parameters
         ----------
         X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Rows with the same columns as at `fit`.
+            Rows with the same columns as at `fit`, or a frame of just the selected.
 
         Returns
         -------
         X_selected : same kind as X, of shape (n, n_selected)
             Frames keep their names and dtypes, sparse matrices stay sparse, and
-            Dask arrays stay lazy.
+            Dask arrays stay lazy. An AnnData comes in memory. xarray, HDF5 and Zarr
+            arrays give a NumPy array. Codes for missing values stay as they are.
         """
-        indices = self.get_support(indices=True)
-        selected = open_fitted(self, X).select(indices)
+        check_is_fitted(self)
+        selected = select_from(X, *open_selected(self, X))
         # `set_output` would make a frame of Python objects from these, or would fail.
         configured = getattr(self, "_sklearn_output_config", {})
         output = configured.get("transform", get_config()["transform_output"])
         if output != "default" and is_instance(selected, "dask.array", "Array"):
             return selected.compute()
+        if output != "default" and is_anndata(selected):
+            return selected.to_df()
         if output == "pandas" and hasattr(type(selected), "to_pandas"):
             return selected.to_pandas()
         return selected
@@ -58,6 +62,7 @@ class ColumnSelector(SelectorMixin):
             Sparse or lazy if X is.
         """
         support, given = self.get_support(), X
+        X = X.X if is_anndata(X) else X
         if not (issparse(X) or is_instance(X, "dask.array", "Array")):
             X = as_array("X", X)
         if X.ndim != 2 or X.shape[1] != support.sum():

@@ -51,6 +51,11 @@ class Classes(Single):
         return self.values
 
     @property
+    def order(self) -> Floats | None:
+        """How high each row's class is, if that can be said. Of two, the second is."""
+        return self.values.astype(float) if len(self.classes) == 2 else None
+
+    @property
     def is_rare(self) -> NDArray[np.bool_]:
         """Mark classes of one or two rows: in most columns they are far from others."""
         return np.bincount(self.values) <= 2

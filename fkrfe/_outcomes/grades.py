@@ -15,6 +15,10 @@ class Grades(Classes):
 
     ranks: Floats  # of each of `classes`
 
+    @property
+    def order(self) -> Floats:
+        return self._numbers.ranks
+
     def contrast_slices(self, n_slices: NSlices) -> Codes:
         return self._numbers.contrast_slices(n_slices)
 

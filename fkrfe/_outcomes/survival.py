@@ -91,26 +91,37 @@ class Survival(Outcome):
     def concordance(self, risks: Floats) -> float:
         """Return Harrell's share of ordered pairs in which the sooner has more risk.
 
-        Equal risks count a half. Each pair is met once, at the highest bit in which the
-        places of its rows differ.
+        Equal risks count a half.
+        """
+        return float(self.concordances(risks, self.row_weights[None])[0])
+
+    def concordances(self, risks: Floats, weights: Floats) -> Floats:
+        """Do so for each row of (b, n) weights.
+
+        Each pair is met once, at the highest bit in which its rows' places differ.
         """
         places, ranks = (
             _places(self.events, self.times),
             np.unique(risks).searchsorted(risks),
         )
-        weights, n, right, total = self.row_weights, len(risks), 0.0, 0.0
+        n, (right, total) = len(risks), np.zeros((2, len(weights)))
         for bit in range(int(places.max()).bit_length()):
             starts, is_later = (places >> bit + 1) * n, places >> bit & 1 == 1
             keys, is_sooner = starts + ranks, ~is_later & (self.events > 0)
             order = np.argsort(keys[is_later])
             later = keys[is_later][order]
-            below = np.append(0, np.cumsum(weights[is_later][order]))
+            below = np.pad(
+                np.cumsum(weights[:, is_later][:, order], 1), [(0, 0), (1, 0)]
+            )
             first, lower, upto, last = (
-                weights[is_sooner] @ below[later.searchsorted(bounds[is_sooner])]
+                (
+                    weights[:, is_sooner]
+                    * below[:, later.searchsorted(bounds[is_sooner])]
+                ).sum(1)
                 for bounds in (starts, keys, keys + 1, starts + n)
             )
             right, total = right + (lower + upto) / 2 - first, total + last - first
-        return float(right / total)
+        return right / total
 
     def _martingales(self, basis: Floats) -> Floats:
         return self.events - cox_hazards(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from fkrfe._columns import read_fitted
-from fkrfe._data import MIN_ROWS, Block, Floats, Table
+from fkrfe._data import MIN_ROWS, Block, Floats, Indices, Table
 from fkrfe._ranks import centred_ranks
 from fkrfe._reports.correlation import (
     chance_of_same_partition,
@@ -16,7 +16,7 @@ from fkrfe._reports.correlation import (
     sparse_ranks,
     spearman,
 )
-from fkrfe._reports.tables import column_names
+from fkrfe._reports.tables import column_labels, column_names
 from fkrfe._threads import Threads, ranges
 
 LEAST_CORRELATION = 0.85  # a copy at r = 0.95 shows more than this, from about 40 rows
@@ -46,13 +46,36 @@ def find_substitutes(selector: Any, X: Any) -> dict[str, dict[str, float]]:
     # All of a spectrum is correlated. Giving each column to the nearest makes bands.
     similarity[abs(similarity) < abs(similarity).max(axis=1, keepdims=True)] = 0
 
-    names = column_names(selector, shortlist)
-    return {
-        name: {
-            names[i]: float(r[i]) for i in np.argsort(-abs(r), kind="stable") if r[i]
-        }
-        for name, r in zip(column_names(selector, selected), similarity.T, strict=True)
-    }
+    def closest(r: Floats) -> dict[str, float]:
+        best = np.argsort(-abs(r), kind="stable")[: np.count_nonzero(r)]
+        return _by_name(selector, shortlist[best], r[best].tolist())
+
+    return _by_name(selector, selected, [*map(closest, similarity.T)])
+
+
+class ByLabel(dict[str, Any]):
+    """Keyed by numeric labels. The x0, x1, ... of `get_feature_names_out` work too."""
+
+    aliases: dict[str, str]
+
+    def __missing__(self, key: str) -> Any:
+        return super().__getitem__(self.aliases[key])
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or key in self.aliases
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return super().get(self.aliases.get(key, key), default)
+
+
+def _by_name(selector: Any, indices: Indices, values: list[Any]) -> dict[str, Any]:
+    names = column_names(selector, indices)
+    found = dict(zip(names, values, strict=True))
+    if hasattr(selector, "feature_names_in_") or column_labels(selector) is None:
+        return found
+    labelled = ByLabel(found)
+    labelled.aliases = {f"x{j}": name for j, name in zip(indices, names, strict=True)}
+    return labelled
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ def summarize(selector: Any) -> PrintedTable:
             zip(np.flatnonzero(selector.support_), selector._served, strict=True)
         )
         table["outputs"] = np.array([served.get(j, "") for j in columns], dtype=object)
+    places = selector.screened_.searchsorted(columns)
+    table.update({key: values[places] for key, values in selector._profile.items()})
     return table
 
 

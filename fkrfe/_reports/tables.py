@@ -1,23 +1,36 @@
 """Names of columns, and small tables that print well in a terminal or a notebook."""
 
 from collections import Counter
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fkrfe._columns.names import are_positions, fitted_names
+
 MOST_ROWS_SHOWN = 40
 
 
 def column_names(selector: Any, indices: ArrayLike) -> list[str]:
-    """Name columns as `get_feature_names_out` does, and tell repeated names apart."""
+    """Name columns by their labels, or else as x0, x1, ... Tell repeated ones apart."""
     positions = np.asarray(indices).tolist()
-    names = getattr(selector, "feature_names_in_", None)
-    if names is None:
+    if (names := column_labels(selector)) is None:
         return [f"x{j}" for j in positions]
+    return distinct_names(names, positions)
+
+
+def distinct_names(names: Any, positions: Iterable[int]) -> list[str]:
     uses = Counter(names)
     return [names[j] if uses[names[j]] == 1 else f"{names[j]} [{j}]" for j in positions]
+
+
+def column_labels(selector: Any) -> NDArray[np.object_] | None:
+    """Return the labels as text, unless they were only pandas' default numbers."""
+    names = fitted_names(selector)
+    is_text = hasattr(selector, "feature_names_in_")
+    return None if names is None or (not is_text and are_positions(names)) else names
 
 
 def printable(name: str) -> str:
@@ -26,7 +39,10 @@ def printable(name: str) -> str:
 
 
 class PrintedTable(dict[str, NDArray[Any]]):
-    """A dict of columns of equal length. The first one holds the rows' names."""
+    """A dict of columns of equal length. The first one holds the rows' names.
+
+    A blank column is not printed.
+    """
 
     def __repr__(self) -> str:
         rows = self._cells()
@@ -47,15 +63,20 @@ class PrintedTable(dict[str, NDArray[Any]]):
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
     def _cells(self) -> list[list[str]]:
-        columns = [column[:MOST_ROWS_SHOWN].tolist() for column in self.values()]
-        rows = [list(map(_cell, row)) for row in zip(*columns, strict=True)]
+        cells = {
+            k: [*map(_cell, v[:MOST_ROWS_SHOWN].tolist())] for k, v in self.items()
+        }
+        shown = {key: own for key, own in cells.items() if any(own) or not own}
+        rows = [list(row) for row in zip(*shown.values(), strict=True)]
         if (hidden := max(map(len, self.values())) - len(rows)) > 0:
-            rows.append([f"and {hidden:,} more"] + [""] * (len(self) - 1))
-        return [list(self), *rows]
+            rows.append([f"and {hidden:,} more"] + [""] * (len(shown) - 1))
+        return [list(shown), *rows]
 
 
 def _cell(value: object) -> str:
-    return f"{value:#.3g}" if isinstance(value, float) else printable(str(value))
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:#.3g}"
+    return printable(str(value))
 
 
 def _html_row(tag: str, cells: list[str]) -> str:

@@ -11,6 +11,7 @@ from fkrfe._learners.features import read_features
 from fkrfe._learners.least_squares import Rows
 from fkrfe._outcomes import Outcome
 from fkrfe._screening.screen import highest
+from fkrfe._selection.costs import ADDITIVE
 from fkrfe._selection.path import Fitted, Path, join
 from fkrfe._selection.problem import Problem
 
@@ -19,6 +20,8 @@ CELLS = 2**19  # rows times columns in one search, whose dictionary then takes 1
 
 def additive(problem: Problem, path: Path) -> Path:
     """Search among as many of the best scored columns as memory allows."""
+    width = min(additive_width(problem), problem.columns.n_columns)
+    problem.progress.begin(ADDITIVE, width)
     return add_additive(problem, path, problem.first_screen.priorities, path.round)
 
 

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from fkrfe._data import Indices
 from fkrfe._outcomes import Numbers, Outcome
 from fkrfe._selection.additive import additive_fits
+from fkrfe._selection.costs import ASPECTS
 from fkrfe._selection.path import Path, Step, join
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.rescreen import best_addition, forest_fits, leader_residuals
@@ -53,6 +54,7 @@ def _is_open(problem: Problem, path: Path) -> bool:
 
 
 def _add_screened(problem: Problem, path: Path, y: Outcome) -> Path:
+    problem.progress.begin(ASPECTS, problem.columns.n_columns)
     pool = problem.screen(y, problem.plan.screen_size // 4 + 1).varying
     return _add(problem, path, y, pool)
 

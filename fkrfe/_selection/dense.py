@@ -10,6 +10,7 @@ from fkrfe._learners.features import read_features
 from fkrfe._learners.kernel import Blocks, Reference, fit_references, project
 from fkrfe._learners.least_squares import Rows
 from fkrfe._screening.screen import highest
+from fkrfe._selection.costs import KERNEL, PANEL
 from fkrfe._selection.path import Fitted, Path, Step, join
 from fkrfe._selection.problem import Problem
 
@@ -28,6 +29,7 @@ def kernel(problem: Problem, path: Path) -> Path:
     leader, criterion, fits = path.leader, problem.criterion, _Fits(problem)
     rng, p = np.random.default_rng(problem.seed), problem.columns.n_columns
     sample = np.sort(rng.choice(p, min(MOST_COLUMNS, p), replace=False))
+    problem.progress.begin(KERNEL, len(sample))
     whole, reference = fits.on(sample, *fits.left)
     if (value := fits.value(whole)) >= fits.baseline:
         return path
@@ -45,6 +47,7 @@ def kernel(problem: Problem, path: Path) -> Path:
     doubt += DOUBT * fits.standard_error(whole, leader)
     if value - doubt >= leader.criterion:
         return path
+    problem.progress.begin(PANEL, len(sample))
     (own,) = fits.on(leader.features, fits.left[0])
     errors = fits.left[0] - own.ridge.left_out
     alone, beside = fits.on(np.setdiff1d(sample, chosen), fits.left[0], errors)

@@ -13,6 +13,7 @@ from fkrfe._learners.pair_tests import p_values, score_pairs
 from fkrfe._learners.products import Product, fit_factors
 from fkrfe._screening.pair_scan import best_of_all, best_partners
 from fkrfe._screening.planes import pack_block
+from fkrfe._selection.costs import PAIRS, searching_stages
 from fkrfe._selection.pair_search import count_pairs, scan_targets
 from fkrfe._selection.path import Path, Step, join
 from fkrfe._selection.problem import Problem
@@ -30,9 +31,12 @@ def pairs(search: Callable[[Problem], Path], problem: Problem, path: Path) -> Pa
     A product pays for the search among all pairs, and brings both of its members into
     a set. The new path replaces the old one if its leader has a product.
     """
+    problem.progress.begin(PAIRS, problem.columns.n_columns)
+    problem.progress.say(_describe_scan(problem))
     if not (products := _find_products(problem, path)):
         return path
     columns = ExtendedColumns(problem.columns, _values(problem, products).T)
+    problem.progress.expect(searching_stages(problem.plan))
     found = search(replace(problem, columns=columns, n_products=len(products)))
     places = found.leader.features - problem.columns.n_columns
     if found.leader.criterion >= 0 or places.max() < 0:
@@ -43,7 +47,7 @@ def pairs(search: Callable[[Problem], Path], problem: Problem, path: Path) -> Pa
     return Path(narrow, found.prediction, used) if narrow else path
 
 
-def describe_scan(problem: Problem) -> str:
+def _describe_scan(problem: Problem) -> str:
     p = problem.columns.n_columns
     if problem.plan.all_pairs:
         return f"Scanning all pairs of columns: {count_pairs(p):,}."

@@ -57,12 +57,10 @@ class Plan:
             size = max(size - max(self._n_dropped(size - n_held, decisive), 1), stop)
             yield size
 
-    def progress(self, n_rounds: int, size: int) -> float:
-        """Estimate the share of all work, once a round is down to `size` columns."""
-        done = max(1 - (size - 1) / self.screen_size, 0)
-        # Later rounds are half as wide as the first, and most often there are two.
-        n_later = max(2, n_rounds) if self.n_rescreens is None else self.n_rescreens
-        return (n_rounds + 1 + done if n_rounds else 2 * done) / (2 + n_later)
+    def share_done(self, first: int, size: int) -> float:
+        """Estimate how much of a round's work is done, once it has fitted `size`."""
+        left = min((size - 1) / first, 1)
+        return 1 - (left**1.7 if isinstance(self.step, int) else 0.7 * left)
 
     def _n_dropped(self, n_free: int, decisive: bool) -> int:
         if self.step is None:

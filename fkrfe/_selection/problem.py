@@ -1,6 +1,5 @@
 """All that the stages of one selection share. None of it changes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +11,9 @@ from fkrfe._learners.base import Learner
 from fkrfe._learners.criterion import Criterion, effective_rows
 from fkrfe._learners.features import Features
 from fkrfe._outcomes import Outcome
+from fkrfe._progress import Progress
 from fkrfe._screening.screen import Screen, screen
+from fkrfe._selection.costs import SCREEN
 from fkrfe._selection.path import Fitted, Step
 from fkrfe._selection.plan import Plan
 from fkrfe._selection.significance import significant_columns
@@ -29,7 +30,7 @@ class Problem:
     seed: int  # for draws that must not move `rng`
     rng: np.random.Generator
     threads: Threads
-    report: Callable[[float], None]  # takes the share of the work that is done
+    progress: Progress
     n_products: int = 0  # the last columns, which stand for pairs
 
     def screen(self, outcome: Outcome, size: int, first: bool = False) -> Screen:
@@ -38,6 +39,7 @@ class Problem:
 
     @cached_property
     def first_screen(self) -> Screen:
+        self.progress.begin(SCREEN, self.columns.n_columns - self.n_products)
         return self.screen(self.outcome, self.plan.screen_size, first=True)
 
     @property
@@ -85,7 +87,7 @@ class Problem:
 
     def step(self, learner: str, round_: int, fit: Fitted) -> Step:
         """Note a fit of the objective, and report the progress."""
-        self.report(self.plan.progress(round_, len(fit.features)))
+        self.progress.update(len(fit.features))
         losses = self.objective.row_losses(fit.prediction)
         return Step(
             learner, round_, fit.features, fit.importance, losses, fit.criterion

@@ -7,15 +7,19 @@ import numpy as np
 from fkrfe._data import Indices
 from fkrfe._learners.criterion import Criterion
 from fkrfe._outcomes import Outcome
+from fkrfe._selection.costs import ELIMINATION
 from fkrfe._selection.path import Fitted, Path, join
 from fkrfe._selection.problem import Problem
 
 
 def screen_and_eliminate(problem: Problem, path: Path) -> Path:
     """Eliminate among the d columns with the highest fused Kolmogorov statistic."""
-    for fit in eliminate(
-        problem, problem.screened, problem.objective, problem.criterion
-    ):
+    screened = problem.screened
+    problem.progress.begin(ELIMINATION, len(screened))
+    for fit in eliminate(problem, screened, problem.objective, problem.criterion):
+        problem.progress.reach(
+            problem.plan.share_done(len(screened), len(fit.features))
+        )
         path = path.plus(problem.step("forest", 0, fit), fit.prediction)
     return path
 

@@ -8,6 +8,7 @@ import numpy as np
 from fkrfe._data import Indices
 from fkrfe._learners.criterion import Criterion
 from fkrfe._outcomes import Numbers, Outcome, Outputs
+from fkrfe._selection import costs
 from fkrfe._selection.additive import add_additive, additive_fits, additive_width
 from fkrfe._selection.path import Fitted, Path, join
 from fkrfe._selection.plan import SHORTLIST
@@ -22,6 +23,7 @@ def rescreen(problem: Problem, path: Path) -> Path:
     """Screen the residuals, in which a column shows that matters only beside others."""
     plan, p = problem.plan, problem.columns.n_columns
     for _ in range(MOST_RESCREENS if plan.n_rescreens is None else plan.n_rescreens):
+        problem.progress.begin(costs.RESCREEN, p)
         before, round_ = path.leader, path.round + 1
         found = problem.screen(
             leader_residuals(problem, path), (plan.screen_size + 1) // 2
@@ -58,6 +60,7 @@ def shortlist(problem: Problem, path: Path) -> Path:
     significant = by_survival[np.isin(by_survival, problem.criterion.significant)]
     size = min(max(SHORTLIST, 3 * len(best) // 2), plan.widest)
     pool = join(best, rival, significant)[: max(size, len(best))]
+    problem.progress.begin(costs.SHORTLIST, len(pool))
     return _add_forests(problem, path, pool, path.round + 1, decisive=True)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._columns.base import Columns
-from fkrfe._columns.names import record_columns
+from fkrfe._columns.names import give_names, record_columns
+from fkrfe._columns.numeric import read_codes
 from fkrfe._columns.reading import open_columns
 from fkrfe._data import MAX_ROWS, MIN_ROWS, Indices
 from fkrfe._outcomes import Classes, Outcome
@@ -40,6 +41,7 @@ class Training:
     outcome: Outcome
     rows: Indices  # the rows of X that were kept
     n_input_rows: int
+    as_given: Outcome | None = None  # if the selection ignores an order that y has
 
     @property
     def named_covariates(self) -> Indices:
@@ -65,17 +67,21 @@ def read_training(
     *,
     covariates: Any = None,
     is_single: bool = False,
+    settings: Any = None,
 ) -> Training:
     """Validate the data once, and record its columns on `estimator` if there is one.
 
     `least_class` is for `weigh_classes`. If `is_single`, y may have only one column.
+    `feature_names` and `missing_values` are those of `settings`, or of `estimator`.
     """
     check_task(task)
     if y is None:
         raise ValueError(
             "This method requires y to be passed, but the target y is None."
         )
-    columns = open_columns(X)
+    settings = estimator if settings is None else settings
+    columns = open_columns(X, read_codes(getattr(settings, "missing_values", None)))
+    give_names(columns, getattr(settings, "feature_names", None))
     n_rows = columns.n_rows
     if n_rows > MAX_ROWS:
         raise ValueError(

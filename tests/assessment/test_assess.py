@@ -23,12 +23,7 @@ from sklearn.model_selection import (
 
 from fkrfe import FKRFE, KolmogorovFilter, assess
 
-pytestmark = pytest.mark.usefixtures("few_halves")
-
-
-@pytest.fixture
-def few_halves(monkeypatch):
-    monkeypatch.setattr("fkrfe._assessment.assess.N_PAIRS", 2)
+pytestmark = pytest.mark.usefixtures("few_halves", "one_size")
 
 
 def quick(**params):

@@ -49,7 +49,9 @@ def test_transform_keeps_container_and_dtypes(form):
     if sparse.issparse(given):
         assert sparse.issparse(selected)
         assert sparse.isspmatrix(selected) == sparse.isspmatrix(given)
-    elif form not in ("list", "matrix", "arrow batch"):
+    elif form in ("list", "matrix", "hdf5", "hdf5 chunks", "zarr", "xarray"):
+        assert type(selected) is np.ndarray
+    elif form != "arrow batch":
         assert type(selected) is type(given)
     if isinstance(given, pd.DataFrame):
         pd.testing.assert_series_equal(selected.dtypes, given.dtypes.iloc[CHOSEN])

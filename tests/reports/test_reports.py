@@ -105,6 +105,13 @@ def test_a_long_table_prints_its_head():
     X = np.random.default_rng(0).normal(size=(30, 50))
     selector = FKRFE(screen_size=50, n_estimators=10, random_state=0).fit(X, X[:, 7])
     lines = str(selector.summary()).splitlines()
-    assert lines[0].split() == ["name", "column", "filter_score", "importance", "rank"]
+    assert lines[0].split()[:5] == [
+        "name",
+        "column",
+        "filter_score",
+        "importance",
+        "rank",
+    ]
+    assert lines[0].split()[5:] == ["direction", "missing"]
     assert lines[1].split()[:2] == ["x7", "7"]
     assert lines[-1] == "and 10 more"

@@ -129,11 +129,12 @@ def test_folds_share_the_events_out():
     y, counts = survival(np.arange(60) < 10, 1 + np.arange(60.0) % 30), []
 
     def count(model, X, y):
-        counts.append(y["event"].sum())
+        if len(y) < 60:  # The size curve's band draws from all the rows.
+            counts.append(y["event"].sum())
         return 0
 
     assess(KolmogorovFilter(1), X[:60, :5], y, scoring=count, n_permutations=0)
-    assert counts == [2] * 10
+    assert set(counts) == {2}
     with pytest.raises(ValueError, match="None, 'concordance' or a function"):
         assess(KolmogorovFilter(1), X[:60], y, scoring="r2")
 

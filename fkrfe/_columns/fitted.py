@@ -1,0 +1,154 @@
+"""The check that new rows have the columns that an estimator was fitted on."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fkrfe._columns.annotated import is_anndata
+from fkrfe._columns.base import Columns, Levels
+from fkrfe._columns.names import (
+    all_text,
+    are_positions,
+    as_text,
+    fitted_codes,
+    fitted_names,
+    names_from,
+    same_names,
+)
+from fkrfe._columns.reading import open_columns
+from fkrfe._data import Indices
+from fkrfe._warnings import warn
+
+_MISMATCH = "The feature names should match those that were passed during fit."
+
+
+def check_selected_names(selector: Any, selected: NDArray[np.intp], X: Any) -> None:
+    """Check that a frame has the selected columns in their order, if it can be told."""
+    known = fitted_names(selector)
+    names = X.var_names if is_anndata(X) else getattr(X, "columns", None)
+    names = getattr(X, "column_names", names)
+    if known is None or names is None or list(names) == [*range(len(selected))]:
+        return
+    if same_names(names, expected := known[selected]):
+        return
+    given = set(as_text(names))
+    if given & set(known):
+        raise ValueError(_describe_difference(given, set(expected)))
+    if hasattr(selector, "feature_names_in_"):
+        warn(
+            f"X has none of the selected columns' names, such as {expected[0]!r}, so "
+            "its columns are taken by position. Pass what transform returned."
+        )
+
+
+def open_fitted(estimator: Any, X: Any) -> Columns:
+    """Wrap X, and check that it has the columns that the estimator was fitted on."""
+    return _checked(estimator, open_columns(X, fitted_codes(estimator)))
+
+
+def open_selected(selector: Any, X: Any) -> tuple[Columns, Indices]:
+    """Wrap X, and find the selected columns. If named, they may be all that it has."""
+    columns = open_columns(X, fitted_codes(selector))
+    selected, known = selector.get_support(indices=True), fitted_names(selector)
+    if columns.names is not None and known is not None:
+        places = _panel_places(columns, known[selected], len(known))
+        if places is not None:
+            return columns, places
+    return _checked(selector, columns), selected
+
+
+def _panel_places(columns: Columns, panel: Any, n_fitted: int) -> Indices | None:
+    if columns.n_columns >= n_fitted > len(panel) or columns.names is None:
+        return None
+    names, wanted = as_text(columns.names).tolist(), panel.tolist()
+    if names == wanted:
+        return np.arange(len(names))
+    if len({*names}) == len(names) == len(wanted) and {*names} == {*wanted}:
+        places = {name: j for j, name in enumerate(names)}
+        return np.array([places[name] for name in wanted], np.intp)
+    lacking = [name for name in wanted if name not in {*names}]
+    if 0 < len(lacking) < len(wanted) and len(names) <= len(wanted) < n_fitted:
+        raise ValueError(
+            f"{_MISMATCH}\nFeature names seen at fit time, yet now missing:\n"
+            + "".join(f"- {name}\n" for name in lacking[:5])
+            + f"Pass all {n_fitted:,} columns, or just the {len(wanted)} selected."
+        )
+    return None
+
+
+def _checked(estimator: Any, columns: Columns) -> Columns:
+    _check_names(estimator, columns)
+    if columns.n_columns != estimator.n_features_in_:
+        is_turned = columns.shape[0] == estimator.n_features_in_
+        hint = " X has that many rows: if it is transposed, pass X.T." * is_turned
+        if columns.n_columns == getattr(estimator, "n_features_", None):
+            hint = " For the selected columns without their names, use model_."
+        raise ValueError(
+            f"X has {columns.n_columns} features, but {type(estimator).__name__} is "
+            f"expecting {estimator.n_features_in_} features as input.{hint}"
+        )
+    if columns.names is None and names_from(estimator) == "parameter":
+        columns.names = fitted_names(estimator)  # type: ignore[assignment]
+    return columns
+
+
+def read_fitted(estimator: Any, X: Any, levels: Levels | None) -> Columns:
+    """Validate X for a prediction. A label that is not in `levels` is missing.
+
+    Only the columns that are then taken need to be in `levels`, or to be usable.
+    With `levels=None` the levels are those of X itself.
+    """
+    columns = open_fitted(estimator, X)
+    columns.prepare(levels=levels)
+    return columns
+
+
+def _check_names(estimator: Any, columns: Columns) -> None:
+    """Check as scikit-learn does and in its words, but allow any kind of name."""
+    title, names, source = (
+        type(estimator).__name__,
+        columns.names,
+        names_from(estimator),
+    )
+    fitted = fitted_names(estimator)
+    if source == "parameter" and names is not None and are_positions(as_text(names)):
+        return
+    had_text = hasattr(estimator, "feature_names_in_")
+    has_text = names is not None and all_text(names)
+    if had_text and not has_text:
+        if source == "frame" or names is not None:
+            warn(
+                f"X does not have valid feature names, but {title} was fitted with "
+                "feature names"
+            )
+    elif has_text and not had_text:
+        warn(f"X has feature names, but {title} was fitted without feature names")
+    elif names is not None and fitted is not None and not same_names(names, fitted):
+        given = as_text(names)
+        # Another instrument's wavelengths may differ a little. Only a move is wrong.
+        is_loose = "coordinates" in (source, columns.names_from)
+        if (
+            not is_loose
+            or len(given) != len(fitted)
+            or {*given[given != fitted]} & {*fitted}
+        ):
+            raise ValueError(_describe_difference(set(given), set(fitted)))
+        warn(
+            "The labels of X's columns are not those that were seen at fit, so its "
+            "columns are taken by position."
+        )
+
+
+def _describe_difference(names: set[Any], fitted: set[Any]) -> str:
+    lines = [_MISMATCH]
+    for heading, odd in [
+        ("Feature names unseen at fit time:", names - fitted),
+        ("Feature names seen at fit time, yet now missing:", fitted - names),
+    ]:
+        if odd:
+            shown = sorted(map(str, odd))[:5] + ["..."] * (len(odd) > 5)
+            lines += [heading, *(f"- {name}" for name in shown)]
+    if names == fitted:
+        lines.append("Feature names must be in the same order as they were in fit.")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,161 @@
+"""The picture of each selected column's effect."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import Any, Self
+
+import numpy as np
+
+from fkrfe._displays.common import (
+    GUIDE,
+    OTHER,
+    SELECTED,
+    Display,
+    as_text,
+    check_fitted,
+    new_figure,
+)
+from fkrfe._displays.effect_curves import Effect, trace_effects
+from fkrfe._parameters import check
+
+_MOST_DOTS = 2000
+_PANEL = 2.7, 2.3  # inches
+
+
+class EffectsDisplay(Display):
+    """A panel for each selected column: y against it, in the data and in the model.
+
+    The dots are rows, and the bars are their means within bins of the column, with one
+    standard error, adjusted for any covariates. The line is the partial dependence: the
+    mean prediction as the column moves and the others stay. It is flatter than the data
+    where other columns carry the same, and steeper where they mask this one.
+
+    For classes, y is the share of one class: the second of two, or else the one that
+    the column marks. For survival it is the martingale residual, a row's event less
+    what was expected by its time, so higher is sooner.
+
+    Parameters
+    ----------
+    effects : sequence of named tuples
+        One for each panel, with ``name``, ``target``, the rows' ``x`` and ``y``, the
+        ``means``, ``errors`` and ``model`` at each of ``grid``, and any ``levels``.
+
+    Attributes
+    ----------
+    axes_ : ndarray of matplotlib Axes, of shape (len(effects),)
+    ax_ : matplotlib Axes
+        The one that was given to draw within, or else the first of `axes_`.
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from fkrfe import FKRFE, EffectsDisplay
+    >>> from fkrfe.datasets import make_example
+    >>> X, y, _ = make_example(3, n_features=50, random_state=0)
+    >>> selector = FKRFE(2, random_state=0).fit(X, y)
+    >>> EffectsDisplay.from_estimator(selector, X, y).axes_.shape
+    (2,)
+    """
+
+    def __init__(self, effects: Sequence[Effect]) -> None:
+        self.effects = effects
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        features: Any = None,
+        *,
+        covariates: Any = None,
+        output: int = 0,
+        max_features: int = 40,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the selected columns of a fitted `FKRFE`, the most important first.
+
+        Parameters
+        ----------
+        estimator : FKRFE
+            A fitted selector.
+        X, y : array-like
+            Data as `score` takes it. Held-out rows give a fair check of the model.
+        features : list of int or str, default=None
+            The positions or names of the selected columns to draw, if not all.
+        covariates : array-like or frame of shape (n, c), default=None
+            Those of these rows, if `fit` was given values of covariates.
+        output : int, default=0
+            Which of several outputs to draw.
+        max_features : int, default=40
+            The most panels.
+        ax : matplotlib Axes or array of them, default=None
+            Where to draw, as for `plot`.
+        """
+        check_fitted(estimator, "model_", "an FKRFE")
+        check("output", output, least=0)
+        check("max_features", max_features, least=1)
+        found = trace_effects(
+            estimator, X, y, covariates, features, output, max_features
+        )
+        return cls(found).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw in a new figure, within the room of one `ax`, or on one for each."""
+        self.axes_ = self._panels(ax)
+        for effect, panel in zip(self.effects, self.axes_, strict=True):
+            _draw(panel, effect)
+        if ax is None:
+            entries = self.axes_[0].get_legend_handles_labels()
+            style = {"frameon": False, "fontsize": "small"}
+            self.figure_.legend(*entries, loc="outside upper center", ncols=3, **style)
+        return self
+
+    def _panels(self, ax: Any) -> Any:
+        count = len(self.effects)
+        across = ceil(count / ceil(count / (4 if count <= 16 else 6)))
+        down = ceil(count / across)
+        if ax is None:
+            size = max(_PANEL[0] * across, 4.5), _PANEL[1] * down + 0.4
+            self.figure_ = new_figure(type(self).__name__, size)
+            grid = self.figure_.add_gridspec(down, across)
+        elif len(given := np.ravel(ax)) >= count:
+            self.ax_, self.figure_ = given[0], given[0].figure
+            return given[:count]
+        elif len(given) == 1 and given[0].get_subplotspec() is not None:
+            self.figure_ = given[0].figure
+            grid = given[0].get_subplotspec().subgridspec(down, across)
+            given[0].set_axis_off()
+        else:
+            raise ValueError(
+                f"There are {count} columns to draw, but ax has room for {len(given)}. "
+                "Pass one subplot, or as many axes as columns."
+            )
+        panels = np.array([self.figure_.add_subplot(grid[i]) for i in range(count)])
+        self.ax_ = panels[0] if ax is None else given[0]
+        return panels
+
+
+def _draw(ax: Any, effect: Effect) -> None:
+    rng, x, y, grid = np.random.default_rng(0), effect.x, effect.y, effect.grid
+    rows = rng.permutation(np.flatnonzero(np.isfinite(x)))[:_MOST_DOTS]
+    x, y = x[rows], y[rows]
+    if len(grid) > 1 and np.isin(x, grid).all():  # Spread equal values a little.
+        x = x + np.diff(grid).min() * rng.uniform(-0.2, 0.2, len(x))
+    if np.isin(effect.y, (0, 1)).all():
+        y = y + (2 * y - 1) * rng.uniform(0.02, 0.1, len(y))
+        ax.set_yticks([0, 0.5, 1])
+    ax.scatter(x, y, 7, OTHER, alpha=0.6, linewidths=0, label="Rows")
+    label = "Model, with the others held"
+    style = "-" if effect.levels is None else "D"
+    ax.plot(grid, effect.model, style, color=SELECTED, lw=2, ms=5, label=label)
+    bars = {"fmt": "o", "color": GUIDE, "ms": 3, "lw": 1, "label": "Their means"}
+    ax.errorbar(grid, effect.means, effect.errors, **bars)
+    if effect.levels is not None:
+        labels = [as_text(level, 14) for level in effect.levels]
+        ax.set_xticks(grid, labels, rotation=40, ha="right", rotation_mode="anchor")
+    else:
+        ax.locator_params(axis="x", nbins=4)
+    ax.set_xlabel(as_text(effect.name, 28), fontsize="small")
+    ax.set_ylabel(as_text(effect.target, 24), fontsize="small")
+    ax.tick_params(labelsize="small")

@@ -1,0 +1,62 @@
+"""The stages' names, and about how long each takes, for the progress bar.
+
+The seconds were fitted on one thread of an AMD EPYC. Only their ratios matter much,
+since the bar scales them by the pace that it sees.
+"""
+
+from fkrfe._columns import Columns
+from fkrfe._outcomes import Outcome
+from fkrfe._selection.pair_search import count_pairs
+from fkrfe._selection.plan import Plan
+
+SCREEN, ELIMINATION, ADDITIVE = "screen", "elimination", "additive search"
+RESCREEN, SHORTLIST = "screen of residuals", "shortlist"
+KERNEL, PANEL, PAIRS = "kernel fit", "panel", "pairs"
+ASPECTS, MODEL = "spread and tails", "final model"
+
+
+def expected_seconds(
+    plan: Plan, columns: Columns, y: Outcome, forest_cost: float
+) -> dict[str, float]:
+    """`forest_cost` is the time of the forests, over that of the default ones."""
+    n, p, outputs = columns.n_rows, columns.n_columns, len(y.for_models)
+    d, rows, targets = min(plan.widest, p), min(n, 800), max(y.n_free, 1) ** 0.6
+
+    def forests(width: int) -> float:
+        visits = sum(plan.sizes(width, 0, False)) + 20
+        return targets * visits * (5e-5 + 6e-7 * n) * forest_cost
+
+    screen, width = 1e-3 + 1.6e-9 * columns.n_values, min(d, plan.widest // 2 + 12)
+    additive = plan.smooth * targets * (0.02 + 2.2e-7 * max(min(n * p, 2**19), n * d))
+    kernel = 0.012 + 8e-10 * rows**3 + 8e-8 * rows * min(p, 10_000)
+    scan = plan.all_pairs * 1e-12 * count_pairs(p) * max(n, 256)
+    return {
+        SCREEN: screen,
+        ELIMINATION: forests(d),
+        ADDITIVE: additive,
+        RESCREEN: screen + 1.3 * forests(width) + additive * (0.3 + (n * p > 2**19)),
+        SHORTLIST: 2 * forests(min(d, 28)),
+        KERNEL: kernel,
+        PANEL: kernel,
+        PAIRS: targets * (1.3 * screen + scan + 3e-5 * n),
+        ASPECTS: screen + 1e-5 * n + (not plan.smooth) * forests(d // 4 + 1),
+        MODEL: outputs * (0.01 + 3.5e-4 * n),
+    }
+
+
+def searching_stages(plan: Plan) -> list[str]:
+    """List those that are sure to run before the pairs, and are run again for one."""
+    is_adaptive = plan.n_rescreens is None
+    return [
+        SCREEN,
+        ELIMINATION,
+        *[ADDITIVE] * plan.smooth,
+        *[RESCREEN] * (1 if plan.n_rescreens is None else plan.n_rescreens),
+        *[SHORTLIST] * (is_adaptive and not plan.smooth),
+        *[KERNEL] * plan.smooth,
+    ]
+
+
+def expected_stages(plan: Plan, y: Outcome) -> list[str]:
+    aspects = [ASPECTS] * (plan.n_rescreens is None and y.has_spread)
+    return [*searching_stages(plan), *[PAIRS] * plan.pairs, *aspects, MODEL]
