@@ -10,6 +10,8 @@ nav:
       - Screening: screening.md
       - Pairs: pairs.md
       - Assessment: assessment.md
+      - Reporting: reporting.md
+      - Worked examples: examples.md
       - Moving over: migrating.md
   - Background:
       - Method: method.md

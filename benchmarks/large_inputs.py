@@ -113,12 +113,30 @@ def zarr_array(scale, folder, *, by_rows=False):
         yield da.from_zarr(path), y, stored.nbytes, client
 
 
+@contextmanager
+def stored(scale, folder, *, kind, chunks):
+    """float32 on disk, which is passed as it is."""
+    import h5py
+    import zarr
+
+    values = np.random.default_rng(2).random((500, 200_000 // scale), np.float32)
+    y, size = response(values[:, true_columns(values.shape[1])]), values.nbytes
+    if kind == "zarr":
+        yield zarr.create_array(folder / "X", data=values, chunks=chunks), y, size, None
+        return
+    with h5py.File(folder / "X.h5", "w") as file:
+        yield file.create_dataset("X", data=values, chunks=chunks), y, size, None
+
+
 CASES = {
     "frame": frame,
     "frame-fragmented": partial(frame, fragmented=True),
     "memmap": memmap,
     "csc": partial(counts, layout="csc"),
     "csr": partial(counts, layout="csr"),
+    "hdf5": partial(stored, kind="hdf5", chunks=None),
+    "hdf5-tiles": partial(stored, kind="hdf5", chunks=(100, 1000)),
+    "zarr": partial(stored, kind="zarr", chunks=(500, 2000)),
     "dask-columns": zarr_array,
     "dask-rows": partial(zarr_array, by_rows=True),
 }

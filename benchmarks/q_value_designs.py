@@ -22,6 +22,11 @@ def linear(draw):
     return design
 
 
+def copies(rng):
+    X = np.tile(rng.normal(size=(N, P // 4 - 1)), 4)
+    return X, X[:, TRUE] @ EFFECTS + rng.normal(size=N), TRUE, {}
+
+
 def curved(rng):
     X = rng.normal(size=(N, P))
     a, b, c, d, e = X[:, TRUE].T
@@ -83,6 +88,7 @@ DESIGNS = {
     "Linear, all columns at 0.5": linear(
         lambda rng: (rng.normal(size=(N, P)) + rng.normal(size=(N, 1))) / np.sqrt(2)
     ),
+    "Linear, 4 copies of each column": copies,
     "Curves and a step": curved,
     "Friedman's": friedman,
     "Exponential, heavy tails, neighbours at 0.5": skewed,

@@ -294,7 +294,7 @@ FOR_STUDIES = {
     "time-spread": in_study(
         "Martingale residuals taken as plain numbers",
         {"_outcomes.survival.Residuals": Numbers},
-        "survival",
+        "survival, mostly censored",
     ),
     "own-share": Variant(
         "A panel matches 0.2 of y, however noisy",
@@ -305,7 +305,7 @@ FOR_STUDIES = {
     "pooled": in_study(
         "Sum of squares, not Wilks's lambda",
         {"_learners.additive.JointLoss": PooledLoss},
-        "four outputs, one of noise",
+        "one exact output, three noisy",
     ),
 }
 FOCUSED = FOR_RARE | FOR_PAIRS | FOR_STUDIES

@@ -70,6 +70,13 @@ def censored(rng, **settings):
     return X, survival(times < ends, np.minimum(times, ends)), 3, settings
 
 
+def mostly_censored(rng):
+    X = rng.normal(size=(300, 500))
+    times = rng.exponential(np.exp(-0.7 * (X[:, 0] - X[:, 1] + X[:, 2])))
+    ends = rng.exponential(0.3 * np.exp(1.5 * X[:, 3]))
+    return X, survival(times < ends, np.minimum(times, ends)), 3, {}
+
+
 def censored_and_confounded(rng):
     X, risk, n_true, settings = confounded(rng, n=300)
     times, ends = rng.exponential(np.exp(-0.6 * risk)), rng.exponential(1, 300)
@@ -83,6 +90,14 @@ def outputs(rng, n_noise=1):
     Y[:, :3] += np.transpose([X[:, 0] + X[:, 1], X[:, 1] - X[:, 2], abs(2 * X[:, 3])])
     Y[:, :4] *= [1e4, 1, 1e-4, 1e6]
     return X, Y, 4, {}
+
+
+def unequal_outputs(rng):
+    """One output is nearly exact but for a small effect, and three are mostly noise."""
+    X, Y = rng.normal(size=(150, 2000)), rng.normal(size=(150, 4))
+    Y[:, 0] = 0.2 * Y[:, 0] + X[:, 0] + 0.15 * (X[:, 1] + X[:, 2])
+    Y[:, 1:] += 0.7 * X[:, 3:6]
+    return X, Y, 6, {}
 
 
 two_classes = partial(confounded, task="classification", effect=1.5)
@@ -99,7 +114,9 @@ STUDY_DESIGNS = {
     "covariates, genotypes": stratified_genotypes,
     "survival": censored,
     'survival, by "fdr"': partial(censored, k="fdr"),
+    "survival, mostly censored": mostly_censored,
     "survival with covariates": censored_and_confounded,
     "four outputs, one of noise": outputs,
+    "one exact output, three noisy": unequal_outputs,
     "twelve outputs, nine of noise": partial(outputs, n_noise=9),
 }

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from fkrfe._columns.labels import spellings
 from fkrfe._columns.lookup import find_columns
@@ -62,7 +64,8 @@ def trace_effects(
     rows = np.random.default_rng(0).permutation(columns.n_rows)[:N_BACKGROUND]
     background = Table(whole.values[rows], whole.n_levels)
     # The sample of rows shifts every curve, as it does the mean prediction.
-    shifts = _mean_prediction(model, whole) - _mean_prediction(model, background)
+    average = partial(_mean_prediction, model, isinstance(outcome, Classes))
+    shifts = average(whole) - average(background)
 
     marks = dict(zip(summary["column"].tolist(), summary["marks"], strict=True))
     effects = []
@@ -74,13 +77,14 @@ def trace_effects(
         )
         moved = np.asfortranarray(np.tile(background.values, (len(points), 1)))
         moved[:, position] = np.repeat(points, len(rows))
-        curve = _mean_prediction(model, Table(moved, whole.n_levels), len(points))
+        curve = average(Table(moved, whole.n_levels), len(points)) + shifts
         grid = points if levels is None else np.arange(len(points), dtype=float)
         basis = (
             outcome.covariate_basis[:, :0] if j in named else outcome.covariate_basis
         )
         means, errors = _means(bins, _adjusted(values, bins, basis), len(points))
-        line = (curve + shifts)[:, k]
+        is_odds = isinstance(outcome, Classes) and len(curve)
+        line = (softmax(curve, axis=1) if is_odds else curve)[:, k]
         effects.append(
             Effect(name, target, x, values, grid, means, errors, line, levels)
         )
@@ -165,9 +169,16 @@ def _means(bins: Indices, y: Floats, n_bins: int) -> tuple[Floats, Floats]:
     return np.array([part.mean() for part in parts]), np.array(errors)
 
 
-def _mean_prediction(model: Any, table: Table, n_parts: int = 1) -> Floats:
-    """Average within equal runs of rows: (n_parts, k)."""
+def _mean_prediction(
+    model: Any, in_logs: bool, table: Table, n_parts: int = 1
+) -> Floats:
+    """Average within equal runs of rows: (n_parts, k).
+
+    Probabilities go in logs. At the rows that a model has seen they are so near 0 or 1
+    that no one column would move their mean.
+    """
     if not n_parts:
         return np.empty((0, 1))
-    n_rows = len(table.values) // n_parts
-    return predict_table(model, table).reshape(n_parts, n_rows, -1).mean(axis=1)
+    predicted = predict_table(model, table)
+    predicted = np.log(predicted + 1e-3) if in_logs else predicted
+    return predicted.reshape(n_parts, len(predicted) // n_parts, -1).mean(axis=1)

@@ -31,8 +31,9 @@ class EffectsDisplay(Display):
     where other columns carry the same, and steeper where they mask this one.
 
     For classes, y is the share of one class: the second of two, or else the one that
-    the column marks. For survival it is the martingale residual, a row's event less
-    what was expected by its time, so higher is sooner.
+    the column marks. The line then averages the log odds. For survival y is the
+    martingale residual, a row's event less what was expected by its time, so higher is
+    sooner.
 
     Parameters
     ----------
@@ -149,7 +150,7 @@ def _draw(ax: Any, effect: Effect) -> None:
     label = "Model, with the others held"
     style = "-" if effect.levels is None else "D"
     ax.plot(grid, effect.model, style, color=SELECTED, lw=2, ms=5, label=label)
-    bars = {"fmt": "o", "color": GUIDE, "ms": 3, "lw": 1, "label": "Their means"}
+    bars = {"fmt": "o", "color": GUIDE, "ms": 3, "lw": 1, "label": "Means of rows"}
     ax.errorbar(grid, effect.means, effect.errors, **bars)
     if effect.levels is not None:
         labels = [as_text(level, 14) for level in effect.levels]

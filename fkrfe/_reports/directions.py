@@ -150,7 +150,7 @@ class _Signals:
             1.0 * np.bincount(cells, own.ravel(), d * width).reshape(d, width)[:, :-1]
             for own in (np.broadcast_to(self._weights, (d, n)), weighted)
         )
-        mass = mass + 1e-9
+        mass = np.add(mass, 1e-9, dtype=float)
         sums = sums - mass * (sums.sum(axis=1) / mass.sum(axis=1))[:, None]
         whole = (sums**2 / mass).sum(axis=1)
         monotone = (mass * _isotonic(mass, signs[:, None] * sums) ** 2).sum(axis=1)

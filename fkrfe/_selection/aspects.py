@@ -83,6 +83,7 @@ def _add(problem: Problem, path: Path, y: Outcome, pool: Indices) -> Path:
     for base, step in options:
         features, value = join(base, new), min(step.criterion, 0) + gain
         shares = np.array([importance[j] for j in features.tolist()])
+        shares = step.importance_of(features, shares) if step.criterion < 0 else shares
         # The mean is fitted as it was.
         longer = Step(learner, round_, features, shares, step.row_losses, value)
         path = path.plus(longer, path.prediction)

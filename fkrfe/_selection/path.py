@@ -34,6 +34,11 @@ class Step:
     criterion: float
     reference_error: float = 0  # if this is a panel: the share that all columns leave
 
+    def importance_of(self, features: Indices, others: Floats) -> Floats:
+        """Keep the importance of its own columns, which its residuals cannot show."""
+        own = dict(zip(self.features.tolist(), self.importance.tolist(), strict=True))
+        return np.array([*map(own.get, features.tolist(), others)])
+
 
 @dataclass(frozen=True, eq=False)
 class Path:

@@ -121,10 +121,13 @@ def best_addition(fits: Iterable[Fitted], known: Indices) -> Fitted | None:
 
 def _on_top(problem: Problem, path: Path, fit: Fitted, residuals: Outcome) -> Fitted:
     """Add a fit of the leader's residuals to the leader."""
-    feature = fit.prediction - residuals.means
-    return fit._replace(
-        prediction=problem.objective.corrected(path.prediction, feature),
-        criterion=path.leader.criterion + fit.criterion,
+    feature, leader = fit.prediction - residuals.means, path.leader
+    left = problem.objective.mean_loss(leader.row_losses) / (residuals.variance or 1)
+    return Fitted(
+        fit.features,
+        leader.importance_of(fit.features, left * fit.importance),
+        problem.objective.corrected(path.prediction, feature),
+        leader.criterion + fit.criterion,
     )
 
 

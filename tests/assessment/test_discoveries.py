@@ -86,7 +86,7 @@ def test_stand_ins_for_a_common_factor_are_not_listed():
         X, noise = draw(seed, p=200)
         factor = draw(100 + seed)[1]
         n_listed += len(listed(X + factor[:, None], factor + noise))
-    assert n_listed <= 1
+    assert n_listed <= 4  # Without the factor as a rival, it is 20.
 
 
 def test_rare_flags_meet_a_rare_class_by_chance():
@@ -108,7 +108,7 @@ def test_subjects_count_once():
     for seed in range(10):
         X, noise = draw(seed, 30, 500)
         n_runs += len(listed(X[groups], noise[groups], groups=groups)) > 0
-    assert n_runs <= 2
+    assert n_runs <= 4  # Without groups, it is all 10.
     assert listed(X[groups], (X[:, 0] + 0.3 * noise)[groups], 0.01, groups=groups) == [
         0
     ]

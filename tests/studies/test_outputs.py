@@ -65,6 +65,14 @@ def test_an_output_of_noise_adds_no_columns():
         assert selected(fit(*three_and_noise(100, 1500, seed), **QUICK)) == [0, 1, 2, 3]
 
 
+def test_a_small_effect_on_an_exact_output_counts():
+    X, noise = gaussian(150, 200, 0)[0], gaussian(150, 4, 50)[0]
+    Y = noise + X[:, 2:6]
+    Y[:, 0] = X[:, 0] + 0.2 * X[:, 1] + 0.15 * noise[:, 0]
+    selector = fit(X, Y, n_rescreens=0, **QUICK)
+    assert selected(selector) == [0, 1, 3, 4, 5]
+
+
 def test_copies_of_an_output_are_no_evidence():
     X, y = gaussian(80, 1000)
     Y = y[:, None] + 0.05 * gaussian(80, 4, 1)[0]

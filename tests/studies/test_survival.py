@@ -89,6 +89,13 @@ def test_every_form_of_y_gives_the_same():
         )
 
 
+def test_censoring_that_moves_the_spread_of_the_residuals_is_no_effect():
+    rng = np.random.default_rng(0)
+    times, ends = rng.exponential(np.exp([0 * X[:400, 0], 2 * X[:400, 3] - 1]))
+    y = survival(times < ends, np.minimum(times, ends))
+    assert fit(X[:400], y, **QUICK).signal_ == "none"
+
+
 def test_without_censoring():
     y = survival(True, np.exp(-RISKS[:200]))
     assert selected(fit(X[:200], y, **QUICK)) == [0, 1, 2]
