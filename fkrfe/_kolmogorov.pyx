@@ -29,6 +29,10 @@ cdef extern from "filter/filter.h" nogil:
         const int64_t *totals
         int64_t total
 
+    ctypedef struct Shuffles:
+        int32_t count
+        const int32_t *cells
+
     enum:
         CHUNK
 
@@ -55,6 +59,10 @@ cdef extern from "filter/filter.h" nogil:
         int (*score_sparse)(
             const Sparse *, const Steps *, double *, int32_t *
         ) noexcept nogil
+        int (*score_shuffles)(
+            const Dense *, const Steps *, const Shuffles *, double *, int32_t *
+        ) noexcept nogil
+        int (*rank_dense)(const Dense *, int32_t, int32_t *, int32_t *) noexcept nogil
         int (*mean_distances)(const Dense *, const Steps *, double *) noexcept nogil
         int (*contrast_dense)(const Dense *, const Slices *, double *) noexcept nogil
         int (*contrast_sparse)(const Sparse *, const Slices *, double *) noexcept nogil
@@ -165,6 +173,40 @@ def score_sparse(matrix, steps, int level):
     return scores[view.places], splits[view.places]
 
 
+def score_shuffles(values, steps, const int32_t[:, ::1] cells, int level):
+    """Score an array against several orders of the steps' cells. Constants score 0."""
+    cdef Steps c_steps = view_steps(steps, values.shape[0])
+    cdef Shuffles shuffles = Shuffles(cells.shape[0], &cells[0, 0])
+    cdef Dense x = view_dense(values)
+    check_rows(values.shape[0], cells.shape[1])
+    scores = np.empty((x.n_columns, shuffles.count))
+    splits = np.empty(x.n_columns, np.int32)
+    cdef double[:, ::1] out = scores
+    cdef int32_t[::1] sides = splits
+    cdef int status
+    with nogil:
+        status = kernels_at(level).score_shuffles(
+            &x, &c_steps, &shuffles, &out[0, 0], &sides[0]
+        )
+    check_memory(status)
+    return scores, splits
+
+
+def rank_dense(values, int level):
+    """Return twice each column's mid-ranks, as a row, and its count of known values."""
+    cdef Dense x = view_dense(values)
+    cdef int32_t n = values.shape[0]
+    ranks, counts = np.empty((x.n_columns, n), np.int32), np.zeros(x.n_columns, np.int32)
+    cdef int32_t[:, ::1] out = ranks
+    cdef int32_t[::1] n_known = counts
+    cdef int status = 0
+    if ranks.size:
+        with nogil:
+            status = kernels_at(level).rank_dense(&x, n, &out[0, 0], &n_known[0])
+    check_memory(status)
+    return ranks, counts
+
+
 def contrast_dense(values, slices, int level):
     """Return the CDFs of each slice and of the rest where they differ most."""
     cdef Slices c_slices = view_slices(slices, values.shape[0])
@@ -247,3 +289,27 @@ def shuffled_variations(codes, steps, double margin, int32_t enough, int32_t mos
         done = c_shuffled_variations(&column, &c_steps, margin, enough, most, &out[0])
     check_memory(done)
     return out[0], variations[1 : 1 + done]
+
+
+def find_places(const double[::1] limits, const double[::1] values):
+    """Do what `limits.searchsorted(values, "right")` does, several times as fast.
+
+    A grid over the rising limits says where to begin looking.
+    """
+    cdef Py_ssize_t i, place, size = 8 * limits.shape[0]
+    cdef const double[::1] ends = np.append(limits, [np.nan, np.nan])
+    cdef double x, low = ends[0], factor = size / max(np.ptp(limits), 1e-9)
+    cells = ((np.asarray(limits) - low) * factor).astype(np.intp)
+    cdef const Py_ssize_t[::1] starts = cells.searchsorted(np.arange(size + 1))
+    places = np.empty(values.shape[0], np.intp)
+    cdef Py_ssize_t[::1] out = places
+    with nogil:
+        for i in range(values.shape[0]):
+            x = (values[i] - low) * factor
+            place = starts[<Py_ssize_t>(min(x, size) if x > 0 else 0)]
+            # Most searches end with these two steps, which take no branch.
+            place += (values[i] >= ends[place]) + (values[i] >= ends[place + 1])
+            while values[i] >= ends[place]:
+                place += 1
+            out[i] = place
+    return places

@@ -1,7 +1,7 @@
 """What the algorithm sees of X, whatever its form."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -168,3 +168,15 @@ def cut_columns(n_rows: int, n_columns: int, n_threads: int) -> list[slice]:
     # With very many rows, 64 columns would be too long a wait for Ctrl-C.
     unit = 64 if n_rows <= 2**16 else 16
     return ranges(n_columns, max(size // (n_rows * unit), 1) * unit)
+
+
+def gather(parts: Iterator[NDArray[Any]], n_columns: int) -> NDArray[Any]:
+    """Join the results of blocks as they come, so that none is held twice."""
+    first = next(parts)
+    if (start := len(first)) == n_columns:
+        return first
+    whole = np.empty_like(first, shape=(n_columns, *first.shape[1:]), order="C")
+    whole[:start] = first
+    for part in parts:
+        whole[start : (start := start + len(part))] = part
+    return whole

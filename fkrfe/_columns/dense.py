@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._columns.base import Columns, Work, cut_columns
+from fkrfe._columns.base import Columns, Work, cut_columns, gather
 from fkrfe._columns.numeric import check_numeric, for_kernels
 from fkrfe._data import Block, Indices
 from fkrfe._threads import Threads
@@ -24,7 +24,7 @@ class DenseColumns(Columns):
             return work(Block(self._numbers(span)))
 
         spans = cut_columns(self.n_rows, self.n_columns, threads.count)
-        return np.concatenate(list(threads.map(run, spans)))
+        return gather(threads.map(run, spans), self.n_columns)
 
     def select(self, indices: Indices) -> NDArray[Any]:
         return self._array[:, indices]

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 from scipy.sparse import issparse
 
 from fkrfe._columns.annotated import is_xarray, unwrap
@@ -32,6 +33,8 @@ def open_columns(X: Any, codes: MissingCodes = ()) -> Columns:
 
 
 def _reader(X: Any) -> Columns:
+    if type(X) is np.ndarray and X.dtype.kind not in "OSTU":
+        return DenseColumns(X)
     if is_stored(X):
         return StoredColumns(X)
     if issparse(X):

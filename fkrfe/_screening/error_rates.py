@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
 from fkrfe._data import Block, Floats, Indices
 from fkrfe._outcomes import Outcome
@@ -22,6 +23,7 @@ from fkrfe._threads import Threads, ranges
 
 LEAST_ALPHA = 1e-4  # takes 99,999 permutations
 
+# From the priorities, and batches (p, m) of those under m permutations, to p-values.
 Rate = Callable[[Floats, Iterable[Floats]], Floats]
 
 
@@ -59,15 +61,13 @@ def permutation_test(
         return real.against(shuffled, n_slices, columns.n_columns)
 
     def nulls(staying: Floats | None) -> Iterator[Floats]:
-        # Reading a frame or a file can cost more than scoring it, so one pass serves
-        # several permutations: as many as keep the result small and the work brief.
-        batch = max(min(25, 2**22 // columns.n_columns, 2**18 // columns.n_rows), 1)
+        # One pass over X serves as many permutations as keep the result small.
+        batch = max(min(2**22 // columns.n_columns, 2**18 // columns.n_rows, 256), 1)
         for span in ranges(max(math.ceil(10 / alpha), 200) - 1, batch):
-            rankers = [draw(staying) for _ in range(span.start, span.stop)]
-            found = columns.map_blocks(real.together(rankers), threads).T
-            for ranker, null in zip(rankers, found, strict=True):
-                reached.append(max(null.max(), *ranker.priorities(perfect)) >= ceiling)
-                yield null
+            work = real.together([draw(staying) for _ in range(span.start, span.stop)])
+            found = columns.map_blocks(work, threads)
+            reached.extend(np.maximum(found.max(axis=0), work(perfect)[0]) >= ceiling)
+            yield found
 
     pvalues = rate(priorities, nulls(None))
     if (weights := outcome.within_strata) is not None:
@@ -77,8 +77,9 @@ def permutation_test(
 
 def familywise_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
     """Find how often the best column by chance reaches each score (Westfall-Young)."""
-    maxima = np.sort([null.max() for null in nulls])
-    return (1 + _count_reaching(maxima, scores)) / (1 + len(maxima))
+    maxima = np.sort(np.concatenate([batch.max(axis=0) for batch in nulls]))
+    n_reaching = len(maxima) - np.searchsorted(maxima, scores - MARGIN)
+    return (1 + n_reaching) / (1 + len(maxima))
 
 
 def false_discovery_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
@@ -87,18 +88,20 @@ def false_discovery_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
     This is Benjamini and Hochberg's rule, with the number of columns that reach a
     score by chance counted in the permutations, of which the real y is one.
     """
-    order = np.argsort(scores)
-    ascending = scores[order]
-    selected = _count_reaching(ascending, ascending)
+    distinct, places = np.unique(scores, return_inverse=True)
+    limits = distinct - MARGIN
+
+    def reaching(values: Floats) -> Indices:
+        """Count the values that reach each distinct score."""
+        counts = np.zeros(len(limits) + 1, np.intp)
+        for span in ranges(len(values), max(2**19, 32 * len(limits))):
+            found = _kolmogorov.find_places(limits, values[span])
+            counts += np.bincount(found, minlength=len(counts))
+        return np.cumsum(counts[::-1])[-2::-1]
+
+    selected = reaching(scores)
     by_chance, n_runs = selected.copy(), 1
-    for null in nulls:
-        by_chance += _count_reaching(np.sort(null), ascending)
-        n_runs += 1
-    pvalues = np.empty(len(scores))
-    pvalues[order] = np.minimum.accumulate(by_chance / (n_runs * selected))
-    return np.minimum(pvalues, 1)
-
-
-def _count_reaching(ascending: Floats, scores: Floats) -> Indices:
-    """Count the entries of `ascending` that are at least each score."""
-    return len(ascending) - np.searchsorted(ascending, scores - MARGIN)
+    for batch in nulls:
+        by_chance += reaching(batch.ravel())
+        n_runs += batch.shape[1]
+    return np.minimum.accumulate(by_chance / (n_runs * selected)).clip(max=1)[places]

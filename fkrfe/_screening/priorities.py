@@ -11,6 +11,7 @@ from functools import partial
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from fkrfe._columns import Columns
 from fkrfe._columns.base import Work
@@ -18,7 +19,7 @@ from fkrfe._data import Block, Codes, Floats, Indices
 from fkrfe._outcomes import Outcome
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._screening.contrasts import Contrasts
-from fkrfe._screening.scorer import Scorer
+from fkrfe._screening.scorer import Scorer, shuffled_priorities
 from fkrfe._screening.trends import Trends
 from fkrfe._threads import Threads
 
@@ -88,6 +89,15 @@ def make_ranker(
 
 
 def _rank_all(rankers: Sequence[Ranker], block: Block) -> Floats:
+    """Where only the order of the cells differs, one sort of a column serves all."""
+    steps, values = [ranker.scorer.steps for ranker in rankers], block.values
+    if (
+        rankers[0].contrasts is None
+        and all(own.heights is steps[0].heights for own in steps)
+        and not (block.unordered or sparse.issparse(values))
+    ):
+        cells = np.array([own.cells for own in steps])
+        return shuffled_priorities(steps[0], cells, values)
     return np.column_stack([ranker.priorities(block) for ranker in rankers])
 
 

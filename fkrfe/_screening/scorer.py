@@ -1,9 +1,10 @@
 """The filter's work on one block of columns, of whatever kind."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from fkrfe import _kolmogorov
@@ -12,7 +13,9 @@ from fkrfe._data import Block, Codes, Floats, Indices
 from fkrfe._screening.categories import numeric_noise, score_categories
 from fkrfe._screening.steps import Steps, cdf_steps
 from fkrfe._simd import level_code
-from fkrfe._threads import Threads
+from fkrfe._threads import Threads, ranges
+
+_MOST_WALKED = 32  # shuffles in one call, if they fit no lanes: Ctrl-C waits for it
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,15 @@ class Scorer:
         """Also return how widely each column's score scatters by chance, up to 1."""
         scores, splits = self.with_splits(block)
         return scores, tie_scales(splits, len(self.steps.cells))
+
+
+def shuffled_priorities(steps: Steps, cells: Codes, values: NDArray[Any]) -> Floats:
+    """Return the scores over their scales, (k, m), for m orders of the cells."""
+    if steps.scales.max() >= 2**31 and len(cells) > _MOST_WALKED:
+        parts = (cells[span] for span in ranges(len(cells), _MOST_WALKED))
+        return np.hstack([shuffled_priorities(steps, own, values) for own in parts])
+    scores, splits = _kolmogorov.score_shuffles(values, steps, cells, level_code())
+    return np.divide(scores, tie_scales(splits, len(values))[:, None], out=scores)
 
 
 def tie_scales(splits: Codes, n_rows: int) -> Floats:

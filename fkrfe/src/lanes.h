@@ -17,6 +17,8 @@
 #define NATIVE_MAX(a, b) _mm512_max_epi32((__m512i)(a), (__m512i)(b))
 #define NATIVE_MIN16(a, b) _mm512_min_epi16((__m512i)(a), (__m512i)(b))
 #define NATIVE_MAX16(a, b) _mm512_max_epi16((__m512i)(a), (__m512i)(b))
+#define NATIVE_MIN8(a, b) _mm512_min_epi8((__m512i)(a), (__m512i)(b))
+#define NATIVE_MAX8(a, b) _mm512_max_epi8((__m512i)(a), (__m512i)(b))
 #define NATIVE_ANY(m) _mm512_test_epi32_mask((__m512i)(m), (__m512i)(m))
 #elif defined(FKRFE_AVX2)
 #include <immintrin.h>
@@ -26,6 +28,8 @@
 #define NATIVE_MAX(a, b) _mm256_max_epi32((__m256i)(a), (__m256i)(b))
 #define NATIVE_MIN16(a, b) _mm256_min_epi16((__m256i)(a), (__m256i)(b))
 #define NATIVE_MAX16(a, b) _mm256_max_epi16((__m256i)(a), (__m256i)(b))
+#define NATIVE_MIN8(a, b) _mm256_min_epi8((__m256i)(a), (__m256i)(b))
+#define NATIVE_MAX8(a, b) _mm256_max_epi8((__m256i)(a), (__m256i)(b))
 #define NATIVE_ANY(m) _mm256_movemask_epi8((__m256i)(m))
 #elif defined(FKRFE_NEON)
 #include <arm_neon.h>
@@ -35,6 +39,8 @@
 #define NATIVE_MAX(a, b) vmaxq_s32((int32x4_t)(a), (int32x4_t)(b))
 #define NATIVE_MIN16(a, b) vminq_s16((int16x8_t)(a), (int16x8_t)(b))
 #define NATIVE_MAX16(a, b) vmaxq_s16((int16x8_t)(a), (int16x8_t)(b))
+#define NATIVE_MIN8(a, b) vminq_s8((int8x16_t)(a), (int8x16_t)(b))
+#define NATIVE_MAX8(a, b) vmaxq_s8((int8x16_t)(a), (int8x16_t)(b))
 #define NATIVE_ANY(m) vmaxvq_u32((uint32x4_t)(m))
 #else
 #define LANES 1
@@ -61,7 +67,7 @@ typedef float vfloat __attribute__((vector_size(4 * LANES), aligned(4), may_alia
 #define CONVERT(v, type) __builtin_convertvector(v, type)
 #define LANE(v, i) ((v)[i])
 #else
-typedef int32_t vint;
+typedef int32_t __attribute__((may_alias)) vint;
 typedef float vfloat;
 #define MASK(comparison) (-(comparison))
 #define CONVERT(v, type) ((type)(v))
@@ -72,5 +78,15 @@ INLINE vint splat(int32_t x) { return (vint){0} + x; }
 INLINE vint lane_min(vint a, vint b) { return (vint)NATIVE_MIN(a, b); }
 INLINE vint lane_max(vint a, vint b) { return (vint)NATIVE_MAX(a, b); }
 INLINE int lane_any(vint mask) { return NATIVE_ANY(mask) != 0; }
+
+INLINE vint widen_bytes(const uint8_t *bytes) {
+#if defined(FKRFE_AVX2) /* GCC would move them one by one. */
+    return (vint)_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)bytes));
+#else
+    int32_t words[LANES];
+    for (int lane = 0; lane < LANES; lane++) words[lane] = bytes[lane];
+    return *(const vint *)words;
+#endif
+}
 
 #endif

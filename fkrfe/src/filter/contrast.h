@@ -7,7 +7,7 @@
 #ifndef FKRFE_CONTRAST_H
 #define FKRFE_CONTRAST_H
 
-#include "order.h"
+#include "room.h"
 
 /* A row, and the mass of all the rows below its value and up to it. */
 typedef struct {
@@ -88,6 +88,72 @@ static void write_contrasts(const Slices *slices, Lead *leads, double *out) {
         out[2 * a + 1] = lead ? (double)(all - own) / (double)(slices->total - size) : 0;
     }
     memset(leads, 0, sizeof *leads * slices->n_slices);
+}
+
+static Lead *allocate_leads(Scratch *w, const Slices *slices, size_t n) {
+    size_t g = slices->n_slices;
+    size_t width = sizeof(Lead) / sizeof(int64_t);
+    if (!allocate(w, (Sizes){n, 0, g, width, n * sizeof(Place)})) return NULL;
+    return memset(w->table, 0, g * sizeof(Lead));
+}
+
+static int contrast_dense(const Dense *x, const Slices *slices, double *out) {
+    int32_t n = slices->n_rows;
+    Scratch w;
+    Lead *leads = allocate_leads(&w, slices, n);
+    if (!leads) return -1;
+
+    for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
+        int width = tile_width(first, x->n_columns);
+        load_dense(x, first, width, &w.tile);
+        order_tile(w.tile, w.order, w.room);
+        for (int lane = 0; lane < width; lane++) {
+            place(slices, (const int32_t *)w.order + lane, NULL, n, 0, w.more);
+            follow(slices, w.more, n, leads);
+            write_contrasts(slices, leads, out + (first + lane) * slices->n_slices * 2);
+        }
+    }
+    free(w.memory);
+    return 0;
+}
+
+/* Follow one lane, whose n stored values lie in `rows`, from below zero to above. */
+static void follow_around_zeros(const Slices *slices, const int32_t *rows, int32_t n,
+                                int lane, Scratch *w, Lead *leads) {
+    const int32_t *entries = (const int32_t *)w->order + lane;
+    int32_t n_below = 0, n_above = 0, upto = (int32_t)slices->total;
+    for (int32_t i = 0; i < n; i++) {
+        int32_t at = UNTIED(entries[i * LANES]);
+        double value = w->tile.values[at * LANES + lane];
+        if (value < 0) n_below++;
+        else if (value != 0) n_above++, upto -= (int32_t)slices->masses[rows[at]];
+    }
+    Place *places = w->more, *above = places + n_below;
+    int32_t below = place(slices, entries, rows, n_below, 0, places);
+    place(slices, entries + (n - n_above) * LANES, rows, n_above, upto, above);
+    follow(slices, places, n_below, leads);
+    pass_zeros(slices, places, n_below + n_above, below, upto, leads);
+    follow(slices, above, n_above, leads);
+}
+
+static int contrast_sparse(const Sparse *x, const Slices *slices, double *out) {
+    Scratch w;
+    Lead *leads = allocate_leads(&w, slices, longest_column(x));
+    if (!leads) return -1;
+
+    for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
+        int width = tile_width(first, x->n_columns);
+        load_sparse(x, first, width, &w.tile);
+        if (w.tile.n > 0) order_tile(w.tile, w.order, w.room);
+        for (int lane = 0; lane < width; lane++) {
+            int64_t start = x->starts[first + lane], stop = x->stops[first + lane];
+            follow_around_zeros(slices, x->rows + start, (int32_t)(stop - start), lane, &w,
+                                leads);
+            write_contrasts(slices, leads, out + (first + lane) * slices->n_slices * 2);
+        }
+    }
+    free(w.memory);
+    return 0;
 }
 
 #endif

@@ -44,10 +44,10 @@ static int fits_floats(Tile tile) {
     return !lost;
 }
 
-/* Fill counts[n_cells][FEW], and return the most even splits. Nothing is at
- * most NaN here, which is as good as everything: either way the CDFs are level.
+/* Fill counts[n_cells][FEW]. Nothing is at most NaN here, which is as good as
+ * everything: either way the CDFs are level.
  */
-static vint count_rows(const Steps *steps, const vfloat *floats, const vint values[FEW],
+static void count_rows(const Steps *steps, const vfloat *floats, const vint values[FEW],
                        vint *counts) {
     vfloat limits[FEW];
     memcpy(limits, values, sizeof limits);
@@ -57,6 +57,9 @@ static vint count_rows(const Steps *steps, const vfloat *floats, const vint valu
         vfloat x = floats[i];
         UNROLLED for (int k = 0; k < FEW; k++) cell[k] -= MASK(x <= limits[k]);
     }
+}
+
+static vint counted_split(const Steps *steps, const vint *counts) {
     vint split = {0};
     for (int k = 0; k < FEW; k++) {
         vint side = {0};
@@ -66,12 +69,37 @@ static vint count_rows(const Steps *steps, const vfloat *floats, const vint valu
     return split;
 }
 
-/* Set the largest gap between two CDFs of slicing s, for each lane.
- * `cdfs` is room for FEW * LANES numbers for each slice.
- */
+/* Return the largest gap between two CDFs of slicing s, whose scale fits in a lane. */
+static vint narrow_gaps(const Steps *steps, int32_t s, const vint *counts, vint *cdfs) {
+    const int32_t g = steps->n_slices[s];
+    memset(cdfs, 0, sizeof *cdfs * FEW * g);
+    for (int32_t cell = 0; cell < steps->n_cells; cell++) {
+        ptrdiff_t at = (ptrdiff_t)s * steps->n_cells + cell;
+        vint *cdf = cdfs + steps->labels[at] * FEW;
+        int32_t height = (int32_t)steps->heights[at];
+        UNROLLED for (int k = 0; k < FEW; k++) cdf[k] += counts[FEW * cell + k] * height;
+    }
+    vint gap = {0};
+    UNROLLED for (int k = 0; k < FEW; k++) {
+        vint top = cdfs[k], bottom = top;
+        for (int32_t a = 1; a < g; a++) {
+            top = lane_max(top, cdfs[a * FEW + k]);
+            bottom = lane_min(bottom, cdfs[a * FEW + k]);
+        }
+        gap = lane_max(gap, top - bottom);
+    }
+    return gap;
+}
+
+/* Set that gap for any scale. `cdfs` is room for FEW * LANES numbers for each slice. */
 static void counted_gaps(const Steps *steps, int32_t s, const vint *counts,
                          int64_t *restrict cdfs, int64_t *restrict gaps) {
     enum { WIDTH = FEW * LANES };
+    if (steps->scales[s] <= INT32_MAX) {
+        vint gap = narrow_gaps(steps, s, counts, (vint *)cdfs);
+        for (int lane = 0; lane < LANES; lane++) gaps[lane] = LANE(gap, lane);
+        return;
+    }
     memset(cdfs, 0, sizeof *cdfs * WIDTH * steps->n_slices[s]);
     for (int32_t cell = 0; cell < steps->n_cells; cell++) {
         ptrdiff_t at = (ptrdiff_t)s * steps->n_cells + cell;

@@ -59,6 +59,12 @@ typedef struct {
     int64_t total;
 } Slices;
 
+/* Other orders of the cells of some steps. */
+typedef struct {
+    int32_t count;
+    const int32_t *cells; /* [count][n_rows] */
+} Shuffles;
+
 #define CHUNK 8
 
 /* Vectors of whole numbers that each add up to 0, side by side. See moments.h. */
@@ -77,6 +83,9 @@ typedef struct {
      */
     int (*score_dense)(const Dense *, const Steps *, double *out, int32_t *splits);
     int (*score_sparse)(const Sparse *, const Steps *, double *out, int32_t *splits);
+    /* Do so for each shuffle, in out[n_columns][count]. A constant column scores 0. */
+    int (*score_shuffles)(const Dense *, const Steps *, const Shuffles *, double *out,
+                          int32_t *splits);
     /* Sum instead the mean of that distance over the pairs of slices. */
     int (*mean_distances)(const Dense *, const Steps *, double *out);
     /* Fill out[n_columns][n_slices][2] with the CDFs of a slice and of the rest, at the
@@ -90,6 +99,10 @@ typedef struct {
      */
     int (*moments_dense)(const Dense *, const Vectors *, double *out);
     int (*moments_sparse)(const Sparse *, const Vectors *, double *out);
+    /* Fill ranks[n_columns][n_rows] with the number of values below each plus the number
+     * up to it, or 0 for a missing one. Count each column's known values.
+     */
+    int (*rank_dense)(const Dense *, int32_t n_rows, int32_t *ranks, int32_t *n_known);
 } Kernels;
 
 extern const Kernels kernels_scalar, kernels_neon, kernels_avx2, kernels_avx512;

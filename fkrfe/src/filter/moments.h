@@ -7,9 +7,7 @@
 #ifndef FKRFE_MOMENTS_H
 #define FKRFE_MOMENTS_H
 
-#include <stdlib.h>
-
-#include "order.h"
+#include "room.h"
 
 typedef double vchunk __attribute__((vector_size(8 * CHUNK), aligned(8), may_alias));
 
@@ -84,6 +82,44 @@ static void write_moments(const Ranked *x, const Vectors *v, double *out) {
     out[0] = (double)squares, out[1] = (double)sizes;
     for (int32_t j = 0; j < v->n_walked; j++)
         out[2 + j] = largest_sum(x, v->values + j, v->width);
+}
+
+static int moments_dense(const Dense *x, const Vectors *v, double *out) {
+    Scratch w;
+    if (!allocate(&w, (Sizes){.n = v->n_rows})) return -1;
+    Ranked ranked = {w.path, w.tags};
+
+    for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
+        int width = tile_width(first, x->n_columns);
+        load_dense(x, first, width, &w.tile);
+        order_tile(w.tile, w.order, w.room);
+        for (int lane = 0; lane < width; lane++, out += n_moments(v)) {
+            rank_lane(w.tile, w.order, lane, NULL, v->n_rows, v->n_rows, &ranked);
+            write_moments(&ranked, v, out);
+        }
+    }
+    free(w.memory);
+    return 0;
+}
+
+static int moments_sparse(const Sparse *x, const Vectors *v, double *out) {
+    Scratch w;
+    if (!allocate(&w, (Sizes){.n = longest_column(x)})) return -1;
+    Ranked ranked = {w.path, w.tags};
+
+    for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
+        int width = tile_width(first, x->n_columns);
+        load_sparse(x, first, width, &w.tile);
+        if (w.tile.n > 0) order_tile(w.tile, w.order, w.room);
+        for (int lane = 0; lane < width; lane++, out += n_moments(v)) {
+            int64_t start = x->starts[first + lane], stop = x->stops[first + lane];
+            rank_lane(w.tile, w.order, lane, x->rows + start, (int32_t)(stop - start),
+                      v->n_rows, &ranked);
+            write_moments(&ranked, v, out);
+        }
+    }
+    free(w.memory);
+    return 0;
 }
 
 #endif

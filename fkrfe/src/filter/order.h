@@ -166,4 +166,14 @@ static void order_tile(Tile tile, vint *order, vint *room) {
     }
 }
 
+/* Count the rows on the smaller side of each lane's most even split. */
+static inline vint most_even_split(const vint *order, int32_t n) {
+    vint split = {0}; /* from the middle outwards, until each lane has one */
+    for (int32_t side = n / 2; side > 0 && lane_any(MASK(split == 0)); side--) {
+        vint both_tied = (order[side - 1] & order[n - side - 1]) >> 31;
+        split = lane_max(split, side & ~both_tied);
+    }
+    return split;
+}
+
 #endif

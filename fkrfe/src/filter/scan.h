@@ -78,19 +78,43 @@ static void fold_tags(const vint *tagged, int32_t n, vint *folded) {
     }
 }
 
-INLINE vint higher(vint a, vint b, int folded) {
-    return folded ? (vint)NATIVE_MAX16(a, b) : lane_max(a, b);
-}
-
-INLINE vint lower(vint a, vint b, int folded) {
-    return folded ? (vint)NATIVE_MIN16(a, b) : lane_min(a, b);
-}
-
-/* Scan the k-th slicing of the tags. The number g of slices and `folded` are constants.
- * Sums and differences stay within their 16 bits, so they need no folded form.
+/* These take each word as lanes of 8, 16 or 32 `bits`, a constant. Sums and differences
+ * that stay within their lanes need no such form.
  */
-INLINE vint scan_slices(const vint *tags, int32_t n, int k, const int32_t *heights, int g,
-                        int folded) {
+INLINE vint higher(vint a, vint b, int bits) {
+    if (bits == 8) return (vint)NATIVE_MAX8(a, b);
+    return bits == 16 ? (vint)NATIVE_MAX16(a, b) : lane_max(a, b);
+}
+
+INLINE vint lower(vint a, vint b, int bits) {
+    if (bits == 8) return (vint)NATIVE_MIN8(a, b);
+    return bits == 16 ? (vint)NATIVE_MIN16(a, b) : lane_min(a, b);
+}
+
+INLINE vint spread_of(const vint *cdfs, int g, int bits) {
+    vint top = cdfs[0], bottom = cdfs[0];
+    UNROLLED for (int a = 1; a < g; a++) {
+        top = higher(top, cdfs[a], bits);
+        bottom = lower(bottom, cdfs[a], bits);
+    }
+    return top - bottom;
+}
+
+/* Give each number g of slices its own unrolled loop: run `call(..., g)`. */
+#define FOR_SLICES(g, call, ...)                                                        \
+    switch (g) {                                                                        \
+    case 2: call(__VA_ARGS__, 2); break;                                                \
+    case 3: call(__VA_ARGS__, 3); break;                                                \
+    case 4: call(__VA_ARGS__, 4); break;                                                \
+    case 5: call(__VA_ARGS__, 5); break;                                                \
+    case 6: call(__VA_ARGS__, 6); break;                                                \
+    case 7: call(__VA_ARGS__, 7); break;                                                \
+    default: call(__VA_ARGS__, 8);                                                      \
+    }
+
+/* Scan the k-th slicing of the tags. `folded` and the number g of slices are constants. */
+INLINE vint scan_slices(const vint *tags, int32_t n, int k, const int32_t *heights,
+                        int folded, int g) {
     const uint32_t each = folded ? 0x10001 : 1, tied = folded ? 0x80008000 : 0x80000000;
     const int word = folded ? k / 4 : 0, shift = 4 * (k - 4 * word);
     vint cdfs[SCAN_SLICES] = {0}, gap = {0};
@@ -100,29 +124,11 @@ INLINE vint scan_slices(const vint *tags, int32_t n, int k, const int32_t *heigh
             vint is_here = folded ? (vint)((vshort)label == a) : (vint)(label == a);
             cdfs[a] += is_here & (int32_t)(heights[a] * each);
         }
-        vint top = cdfs[0], bottom = cdfs[0];
-        UNROLLED for (int a = 1; a < g; a++) {
-            top = higher(top, cdfs[a], folded);
-            bottom = lower(bottom, cdfs[a], folded);
-        }
         /* Inside a run of ties the sign bit is set, so the maximum ignores the gap. */
-        gap = higher(gap, (top - bottom) | (tags[i + folded] & (int32_t)tied), folded);
+        vint spread = spread_of(cdfs, g, 32 >> folded);
+        gap = higher(gap, spread | (tags[i + folded] & (int32_t)tied), 32 >> folded);
     }
     return folded ? lane_max(gap >> 16, gap & 0xffff) : gap;
-}
-
-/* Each number of slices has its own unrolled loop. */
-INLINE vint scan_slicing(const vint *tags, int32_t n, int k, const int32_t *heights,
-                         int g, int folded) {
-    switch (g) {
-    case 2: return scan_slices(tags, n, k, heights, 2, folded);
-    case 3: return scan_slices(tags, n, k, heights, 3, folded);
-    case 4: return scan_slices(tags, n, k, heights, 4, folded);
-    case 5: return scan_slices(tags, n, k, heights, 5, folded);
-    case 6: return scan_slices(tags, n, k, heights, 6, folded);
-    case 7: return scan_slices(tags, n, k, heights, 7, folded);
-    default: return scan_slices(tags, n, k, heights, 8, folded);
-    }
 }
 
 /* Fill gaps[s] for the planned slicings. `room` holds twice as many vectors as rows. */
@@ -135,8 +141,9 @@ static void scan_tile(const Steps *steps, const Scans *scans, const vint *order,
         int32_t s = scans->slicings[k], g = steps->n_slices[s];
         int is_small = steps->scales[s] <= INT16_MAX;
         if (is_small && !folded) fold_tags(tagged, n, folded = room + n);
-        vint gap = is_small ? scan_slicing(folded, n, k, scans->heights[k], g, 1)
-                            : scan_slicing(tagged, n, k, scans->heights[k], g, 0);
+        vint gap;
+        if (is_small) FOR_SLICES(g, gap = scan_slices, folded, n, k, scans->heights[k], 1)
+        else FOR_SLICES(g, gap = scan_slices, tagged, n, k, scans->heights[k], 0)
         gaps[s] = CONVERT(gap, vlong);
     }
 }

@@ -59,12 +59,14 @@ INLINE void load_as(const Dense *x, ValueType type, int size, ptrdiff_t first, i
     const char *row = x->data + first * x->column_stride;
     const ptrdiff_t row_stride = x->row_stride;
     double *restrict out = tile->values, *end = out + tile->n * LANES;
+    const int is_tall = tile->n > 512;
     if (width == LANES && x->column_stride == size) {
         tile->ahead = (uintptr_t)row + 2 * LANES * size, tile->ahead_stride = row_stride;
         for (; out < end; out += LANES, row += row_stride) {
             /* A tall tile has left the cache again since `next_row` asked for it.
              * Asking once more saves 7% at 10,000 rows. */
-            __builtin_prefetch((const void *)((uintptr_t)row + 32 * row_stride + 63));
+            if (is_tall)
+                __builtin_prefetch((const void *)((uintptr_t)row + 32 * row_stride + 63));
             for (int lane = 0; lane < LANES; lane++)
                 out[lane] = read_value(row + lane * size, type);
         }

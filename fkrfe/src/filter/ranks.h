@@ -1,0 +1,33 @@
+/* Mid-ranks, from the filter's sort. */
+#ifndef FKRFE_RANKS_H
+#define FKRFE_RANKS_H
+
+#include "room.h"
+
+/* `order` and `column` start at the same lane. Return the number of known values. */
+static int32_t rank_rows(const int32_t *order, const double *column, int32_t n,
+                         int32_t *ranks) {
+    for (; n && isnan(column[UNTIED(order[(n - 1) * LANES]) * LANES]); n--)
+        ranks[UNTIED(order[(n - 1) * LANES])] = 0;
+    for (int32_t start = 0, stop; start < n; start = stop) {
+        for (stop = start + 1; order[(stop - 1) * LANES] < 0;) stop++;
+        for (int32_t i = start; i < stop; i++) ranks[UNTIED(order[i * LANES])] = start + stop;
+    }
+    return n;
+}
+
+static int rank_dense(const Dense *x, int32_t n, int32_t *ranks, int32_t *n_known) {
+    Scratch w;
+    if (!allocate(&w, (Sizes){.n = n})) return -1;
+    for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
+        int width = tile_width(first, x->n_columns);
+        load_dense(x, first, width, &w.tile);
+        order_tile(w.tile, w.order, w.room);
+        for (int lane = 0; lane < width; lane++, ranks += n)
+            *n_known++ = rank_rows((int32_t *)w.order + lane, w.tile.values + lane, n, ranks);
+    }
+    free(w.memory);
+    return 0;
+}
+
+#endif
