@@ -27,17 +27,6 @@ def call(function, *arguments):
     return pickle.load(process.stdout)
 
 
-def hold(*data):
-    """Keep X and y in the process, so that `fit_held` times no transfer."""
-    _held[:] = data
-
-
-def fit_held():
-    import fkrfe
-
-    fkrfe.FKRFE(random_state=0).fit(*_held)
-
-
 @cache
 def _process():
     folder = Path(os.environ["FKRFE_BASELINE"]).resolve()

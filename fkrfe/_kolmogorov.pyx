@@ -62,7 +62,9 @@ cdef extern from "filter/filter.h" nogil:
         int (*score_shuffles)(
             const Dense *, const Steps *, const Shuffles *, double *, int32_t *
         ) noexcept nogil
-        int (*rank_dense)(const Dense *, int32_t, int32_t *, int32_t *) noexcept nogil
+        int (*rank_dense)(
+            const Dense *, int32_t, int32_t *, int32_t *, double *
+        ) noexcept nogil
         int (*mean_distances)(const Dense *, const Steps *, double *) noexcept nogil
         int (*contrast_dense)(const Dense *, const Slices *, double *) noexcept nogil
         int (*contrast_sparse)(const Sparse *, const Slices *, double *) noexcept nogil
@@ -192,19 +194,33 @@ def score_shuffles(values, steps, const int32_t[:, ::1] cells, int level):
     return scores, splits
 
 
-def rank_dense(values, int level):
-    """Return twice each column's mid-ranks, as a row, and its count of known values."""
+cdef rank(values, int32_t[:, ::1] ranks, double *distinct, int level):
     cdef Dense x = view_dense(values)
-    cdef int32_t n = values.shape[0]
-    ranks, counts = np.empty((x.n_columns, n), np.int32), np.zeros(x.n_columns, np.int32)
-    cdef int32_t[:, ::1] out = ranks
-    cdef int32_t[::1] n_known = counts
+    counts = np.zeros(x.n_columns, np.int32)
+    cdef int32_t[::1] out = counts
     cdef int status = 0
-    if ranks.size:
+    if (ranks.shape[1], ranks.shape[0]) != values.shape:
+        raise ValueError("The ranks must have a row for each column.")
+    if values.size:
         with nogil:
-            status = kernels_at(level).rank_dense(&x, n, &out[0, 0], &n_known[0])
+            status = kernels_at(level).rank_dense(
+                &x, ranks.shape[1], &ranks[0, 0], &out[0], distinct
+            )
     check_memory(status)
-    return ranks, counts
+    return counts
+
+
+def double_ranks(values, int level):
+    """Return twice each column's mid-ranks, as a row, and its count of known values."""
+    ranks = np.empty(values.shape[::-1], np.int32)
+    return ranks, rank(values, ranks, NULL, level)
+
+
+def number_values(values, ranks, int level):
+    """Fill `ranks` with 1, 2, ... by value. Return those values, and their counts."""
+    distinct = np.empty(values.shape[::-1])
+    cdef double[:, ::1] out = distinct
+    return distinct, rank(values, ranks, &out[0, 0], level)
 
 
 def contrast_dense(values, slices, int level):

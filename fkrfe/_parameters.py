@@ -1,12 +1,15 @@
 """Checks of parameters, with errors that say what would be right."""
 
 from numbers import Integral, Real
+from threading import local
 from typing import Any, TypeGuard
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 RandomState = int | np.random.RandomState | np.random.Generator | None
+
+_own = local()  # to each thread
 
 
 def is_int(value: object) -> TypeGuard[int]:
@@ -57,5 +60,10 @@ def generator(random_state: RandomState) -> np.random.Generator:
         return np.random.default_rng(random_state.integers(2**32, size=4))
     if not isinstance(random_state, np.random.RandomState):
         check("random_state", random_state, None, least=0, most=2**32 - 1)
-    source = check_random_state(random_state)
+    if is_int(random_state):  # To make a new one takes ten times as long.
+        if not hasattr(_own, "source"):
+            _own.source = np.random.RandomState(0)
+        (source := _own.source).seed(random_state)
+    else:
+        source = check_random_state(random_state)
     return np.random.default_rng(source.randint(2**32, size=4, dtype=np.uint32))

@@ -18,8 +18,9 @@ from forest_structs cimport (
 import numpy as np
 
 
-cdef extern from "forest/sound.h":
+cdef extern from "forest/sound.h" nogil:
     bint is_sound(const node *, int64_t, int32_t, int32_t)
+    int32_t checked_leaf(const table *, const trees *, int32_t, int32_t, int32_t)
 
 cdef extern from "forest/walk.h" nogil:
     void c_draw_donors "draw_donors"(
@@ -57,6 +58,20 @@ def first_unsound(grown, int32_t n_columns, int32_t n_classes):
         ):
             return t
     return None
+
+
+def checked_leaves(ranked, grown, int32_t n_classes):
+    """Return each row's leaf in each tree, or -1 past an unsound node."""
+    cdef table x = as_table(ranked)
+    cdef trees forest = as_trees(grown)
+    leaves = np.empty((forest.count, x.n_rows), np.int32)
+    cdef int32_t[:, ::1] out = leaves
+    cdef int32_t t, row
+    with nogil:
+        for t in range(forest.count):
+            for row in range(x.n_rows):
+                out[t, row] = checked_leaf(&x, &forest, t, row, n_classes)
+    return leaves
 
 
 def permute(ranked, grown, target, const int32_t[:, ::1] donors, poll):

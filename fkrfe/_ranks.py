@@ -5,7 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._data import Floats
+from fkrfe import _kolmogorov
+from fkrfe._data import Codes, Floats
+from fkrfe._simd import level_code
+
+
+def double_ranks(values: NDArray[Any]) -> tuple[Codes, Codes]:
+    """Return twice each column's mid-ranks, as a row, and its count of known values.
+
+    A missing value gets 0.
+    """
+    return _kolmogorov.double_ranks(np.require(values, float, "A"), level_code())
 
 
 def mid_ranks(
@@ -15,21 +25,17 @@ def mid_ranks(
 
     NaN stays NaN and weighs nothing. Each column's total weight comes second.
     """
-    n, d = values.shape
-    by_column = np.ascontiguousarray(values.T)
-    order = np.argsort(by_column, axis=1) + n * np.arange(d)[:, None]
-    ascending, runs = by_column.take(order), np.zeros((d, n), np.intp)
-    np.cumsum(ascending[:, 1:] != ascending[:, :-1], axis=1, out=runs[:, 1:])
-    width = runs[:, -1].max(initial=0) + 1
-    cells = np.empty_like(runs)
-    cells.put(order, runs + width * np.arange(d)[:, None])
-
-    missing = np.isnan(by_column)
-    known = ~missing * (1.0 if weights is None else weights)
-    mass = np.bincount(cells.ravel(), known.ravel(), d * width).reshape(d, width)
-    ranks = (np.cumsum(mass, axis=1) - mass / 2).take(cells)
-    ranks[missing] = np.nan
-    return ranks.T, mass.sum(axis=1)
+    (n, d), (doubled, counts) = values.shape, double_ranks(values)
+    if weights is None:
+        ranks, totals = doubled / 2, counts.astype(float)
+    else:
+        cells = doubled + 2 * n * np.arange(d)[:, None]
+        mass = np.bincount(cells.ravel(), ((doubled > 0) * weights).ravel(), 2 * n * d)
+        running = np.cumsum(mass := mass.reshape(d, 2 * n), axis=1)
+        ranks, totals = (running - mass / 2).take(cells), running[:, -1]
+    if (counts < n).any():
+        ranks[doubled == 0] = np.nan
+    return ranks.T, totals
 
 
 def centred_ranks(values: NDArray[Any], weights: Floats | None = None) -> Floats:

@@ -1,6 +1,7 @@
 """FKRFE, the selector."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import copy, deepcopy
 from itertools import starmap
 from typing import Any, Self
@@ -31,8 +32,9 @@ from fkrfe._reports.substitutes import find_substitutes
 from fkrfe._reports.summary import summarize, tabulate_pairs
 from fkrfe._selection.costs import MODEL
 from fkrfe._selection.plan import Plan
+from fkrfe._selection.problem import Problem
 from fkrfe._selection.select import Selection, select
-from fkrfe._selection.size_rules import BY_LOSS, size_rule
+from fkrfe._selection.size_rules import BY_LOSS
 from fkrfe._threads import Threads, one_blas_thread
 from fkrfe._validation import Training
 from fkrfe._validation.covariates import are_names
@@ -279,20 +281,7 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         -------
         self
         """
-        configure.check_parameters(self)
-        rng = generator(self.random_state)
-        task = configure.given_task(self, y)
-        with (
-            self._fitting(),
-            Progress("FKRFE", self.verbose) as progress,
-            Threads(self.n_jobs, progress.tick) as threads,
-            one_blas_thread,
-        ):
-            data = configure.read_data(
-                self, X, y, sample_weight, groups, covariates, task
-            )
-            self._seed = int(rng.integers(2**31))
-            problem = configure.make_problem(self, data, rng, threads, progress)
+        with self._problem(X, y, sample_weight, groups, covariates) as (data, problem):
             plan, first = problem.plan, problem.first_table
             warn_of_small_sample(data)
             warn_of_dependence(data, first)
@@ -300,8 +289,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
             selection = select(problem, configure.make_stages(plan))
             self._first_screen = np.sort(problem.screened)
             self._fingerprint = fingerprint(data.outcome, problem.screened, first)
-            progress.begin(MODEL, plan.size or len(selection.selected))
-            return self._adopt(selection, data, plan, threads)
+            problem.progress.begin(MODEL, plan.size or len(selection.selected))
+            return self._adopt(selection, data, plan, problem.threads)
 
     def reselect(
         self,
@@ -471,6 +460,26 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         """
         return find_substitutes(self, X)
 
+    @contextmanager
+    def _problem(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, covariates: Any
+    ) -> Iterator[tuple[Training, Problem]]:
+        """Begin a fit. `assess` uses this too, where it needs no model."""
+        configure.check_parameters(self)
+        rng = generator(self.random_state)
+        task = configure.given_task(self, y)
+        with (
+            self._fitting(),
+            Progress("FKRFE", self.verbose) as progress,
+            Threads(self.n_jobs, progress.tick) as threads,
+            one_blas_thread,
+        ):
+            data = configure.read_data(
+                self, X, y, sample_weight, groups, covariates, task
+            )
+            self._seed = int(rng.integers(2**31))
+            yield data, configure.make_problem(self, data, rng, threads, progress)
+
     def _was_fitted_on(self, data: Training) -> bool:
         if not self._fingerprint:  # Format 1 knows only the number of rows.
             rows = getattr(self.estimator_, "_rows", data.rows)
@@ -522,8 +531,8 @@ class FKRFE(ColumnSelector, VersionedEstimator):
         self, selection: Selection, rule: int | str, data: Training, threads: Threads
     ) -> tuple[Selection, Table]:
         """Choose a set, and give the selector all that it needs to predict."""
-        pairs, levels = [pair[:2] for pair in selection.products], data.columns.levels
-        selection = selection.by(size_rule(rule, len(self._kept), self._markers, pairs))
+        selection = selection.by(rule, len(self._kept), self._markers)
+        levels = data.columns.levels
         table = data.columns.take(selected := selection.selected)
         self.estimator_, self.model_ = final_models(
             self, data, selection, table, threads

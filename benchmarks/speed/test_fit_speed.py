@@ -65,17 +65,6 @@ def test_fit_fkrfe(case, measure_fit):
     measure_fit("fkrfe", case, default, n_rounds)
 
 
-@pytest.mark.parametrize("case", BASELINE_ROUNDS)
-@pytest.mark.skipif(not baseline.is_installed(), reason="FKRFE_BASELINE is not set")
-def test_fit_baseline(case, measure_gain, benchmark):
-    def prepare(case):
-        baseline.call(baseline.hold, *case.data())
-        return partial(baseline.call, baseline.fit_held), default(case)
-
-    measure_gain("baseline", "fkrfe", case, prepare, BASELINE_ROUNDS[case])
-    benchmark.extra_info["release"] = baseline.call(version, "fkrfe")
-
-
 def test_fit_fkrfe_paper(measure_fit):
     measure_fit("fkrfe, paper", PAPER_FIT, paper, 5)
 

@@ -18,8 +18,12 @@ from fkrfe._columns import is_stored
 from fkrfe._columns.reading import open_columns
 from fkrfe._columns.rows import take_rows
 from fkrfe._data import Floats, Indices
+from fkrfe._estimators.configure import make_stages
 from fkrfe._outcomes import Outcome
 from fkrfe._progress import muted
+from fkrfe._selection.problem import Problem
+from fkrfe._selection.select import select
+from fkrfe._selector import FKRFE
 from fkrfe._validation.vectors import Vector
 
 Task = TypeVar("Task")
@@ -121,6 +125,21 @@ class Sample(NamedTuple):
 
     def select(self, selector: Any) -> Any:
         return self.fit(self.named(selector))
+
+    @contextmanager
+    def problem(self, selector: FKRFE) -> Iterator[Problem]:
+        """Begin a fit that stops short of the models and the reports."""
+        begun = self.named(selector)._problem(*self.arguments, self.covariates)
+        with _refitting(), begun as (_, problem):
+            yield problem
+
+    def selected(self, selector: Any) -> Indices:
+        if not isinstance(selector, FKRFE):
+            return self.select(selector).get_support(indices=True)
+        with self.problem(selector) as problem:
+            rule, plan = selector.n_features_to_select, problem.plan
+            found = select(problem, make_stages(plan))
+            return found.by(rule, len(plan.keep), problem.markers).selected
 
 
 @contextmanager

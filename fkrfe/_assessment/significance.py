@@ -7,9 +7,29 @@ import numpy as np
 
 from fkrfe._assessment.refits import Study, Workers
 from fkrfe._data import Indices
+from fkrfe._estimators.configure import make_stages
 from fkrfe._filter import KolmogorovFilter
 from fkrfe._outcomes.shuffle import permuted_rows
+from fkrfe._selection.additive import additive_alone
+from fkrfe._selection.dense import kernel_alone
+from fkrfe._selection.select import select
 from fkrfe._selection.size_rules import BY_LOSS
+
+
+QUICK = additive_alone, kernel_alone  # the rungs below the whole fit
+WHOLE_FIT = len(QUICK)
+CLEAR = -12.0  # a criterion that chance reaches about once in a thousand times
+
+
+class Evidence(NamedTuple):
+    """Less is better: first the rung, and then the value of what it goes by.
+
+    That is one fixed statistic of X and y, so the test is exact. But where the real y
+    is clear on a low rung, no shuffle has to climb higher to be compared with it.
+    """
+
+    rung: int
+    value: float
 
 
 class Significance(NamedTuple):
@@ -21,7 +41,7 @@ class Significance(NamedTuple):
 def permutation_test(
     study: Study, n_permutations: int, rng: np.random.Generator, workers: Workers
 ) -> Significance:
-    """Compare a whole fit on y with whole fits on shuffles of it.
+    """Compare the evidence for y with that for shuffles of it.
 
     All the fits have the same parameters and seed, so without signal they are
     exchangeable. The test stops once `enough` shuffles have done as well, and
@@ -55,14 +75,14 @@ def _test(
     def shuffle(index: int) -> Indices:
         return permuted_rows(study.outcome, np.random.default_rng(seeds[index]))
 
-    (observed,) = workers.map(_loss, [study])
-    as_good = observed + 1e-12 * abs(observed)  # a tie, however rounded, counts
+    ((rung, observed),) = workers.map(_evidence, [(study, WHOLE_FIT)])
+    as_good = rung, observed + 1e-12 * abs(observed)  # a tie, however rounded, counts
     enough = max(10, math.ceil((n_permutations + 1) / 10))
     losses, n_as_good = [], 0
     shuffled = (
-        study.shuffled(shuffle(i), moves_weights) for i in range(n_permutations)
+        (study.shuffled(shuffle(i), moves_weights), rung) for i in range(n_permutations)
     )
-    for loss in workers.map(_loss, shuffled):
+    for loss in workers.map(_evidence, shuffled):
         losses.append(loss)
         n_as_good += loss <= as_good
         if n_as_good == enough:
@@ -70,13 +90,23 @@ def _test(
             break
     else:
         p_value = (1 + n_as_good) / (1 + n_permutations)
-    return Significance(p_value, len(losses), shuffle(int(np.argmin(losses))))
+    return Significance(p_value, len(losses), shuffle(losses.index(min(losses))))
 
 
-def _loss(X: Any, study: Study) -> float:
-    """Return the best value of whatever the selector goes by: less is better."""
-    fitted = study.sample(X).select(study.selector)
-    if isinstance(fitted, KolmogorovFilter):
-        return -float(np.delete(fitted.scores_, fitted._kept).max(initial=0))
-    measure = "oob_loss" if fitted.n_features_to_select in BY_LOSS else "criterion"
-    return float(fitted.path_[measure].min())
+def _evidence(X: Any, task: tuple[Study, int]) -> Evidence:
+    """Climb until a rung shows a clear signal, but no higher than the one given."""
+    study, last = task
+    sample, selector = study.sample(X), study.selector
+    if isinstance(selector, KolmogorovFilter):
+        fitted = sample.select(selector)
+        best = np.delete(fitted.scores_, fitted._kept).max(initial=0)
+        return Evidence(WHOLE_FIT, -float(best))
+    with sample.problem(selector) as problem:
+        for rung, quick in enumerate(QUICK if problem.plan.smooth else ()):
+            if (value := quick(problem)) < CLEAR:
+                return Evidence(rung, value)
+            if rung == last:
+                return Evidence(rung + 1, value)
+        record = select(problem, make_stages(problem.plan)).record
+    measure = "oob_loss" if selector.n_features_to_select in BY_LOSS else "criterion"
+    return Evidence(WHOLE_FIT, float(record[measure].min()))

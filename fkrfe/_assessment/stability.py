@@ -39,7 +39,7 @@ def _select(X: Any, task: tuple[Study, Indices]) -> Any:
     if not study.outcome.varies(rows):
         return np.empty(0, np.intp)
     sample = study.sample(X, rows)
-    selected = sample.select(study.selector).get_support(indices=True)
+    selected = sample.selected(study.selector)
     return (
         selected
         if sample.before is None

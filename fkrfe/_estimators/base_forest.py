@@ -93,10 +93,11 @@ class BaseForest(VersionedEstimator):
         outcome: Single,
         levels: dict[int, list[Any]],
         threads: Threads,
+        min_split: int | None = None,
     ) -> Self:
         """Fit on validated data. `levels` is keyed by position in the table."""
         self._check_parameters()
-        self._grow(rank_table(table), outcome, threads)
+        self._grow(rank_table(table), outcome, threads, min_split)
         self._levels, self._rows = levels, np.arange(len(table.values))
         self.n_features_in_ = len(table.n_levels)
         return self
@@ -106,10 +107,11 @@ class BaseForest(VersionedEstimator):
         ranked: Ranked,
         outcome: Single,
         threads: Threads,
+        min_split: int | None = None,
     ) -> None:
         seed = ensemble.draw_seed(generator(self.random_state))
         n_candidates = self._n_candidates(len(ranked.columns))
-        settings = ensemble.Settings(int(self.n_estimators), n_candidates)
+        settings = ensemble.Settings(int(self.n_estimators), n_candidates, min_split)
         target, parts = outcome.for_trees, []
 
         def keep_trees() -> Iterator[ensemble.Scored]:
@@ -131,7 +133,7 @@ class BaseForest(VersionedEstimator):
         self.feature_importances_ = found.importance
 
     def _predict(self, X: Any) -> Floats:
-        trees, columns = self._checked_trees(), read_fitted(self, X, self._levels)
+        trees, columns = self._trees(), read_fitted(self, X, self._levels)
         is_blank = np.zeros(columns.n_columns, bool)
 
         def take(block: Indices) -> Table:
@@ -146,7 +148,7 @@ class BaseForest(VersionedEstimator):
 
     def _predict_table(self, table: Table) -> Floats:
         """Predict from validated data, coded by the levels that `_fit_table` got."""
-        trees = self._checked_trees()
+        trees = self._trees()
         if table.values.shape[1] != self.n_features_in_:
             raise ValueError(
                 f"The forest was fitted on {self.n_features_in_} columns, but got "
@@ -174,18 +176,24 @@ class BaseForest(VersionedEstimator):
 
     def _checked_trees(self) -> Trees:
         """Check the state at each use, since any attribute can be assigned to."""
-        check_is_fitted(self)
-        self._check_state()
-        return Trees(self._nodes, self._starts, self._level_ranks)
+        trees = self._trees()
+        trees.check(self.n_features_in_, trees.level_ranks.shape[1], self._n_classes)
+        return trees
 
     def _check_state(self) -> None:
+        self._checked_trees()
+
+    def _trees(self) -> Trees:
+        """Check all but the single nodes, which `ensemble.predict` does as it needs."""
+        check_is_fitted(self)
         d, n, k = self.n_features_in_, len(self._rows), self._n_classes
         check_array("numbers of levels", self._n_levels, np.int32, (d,))
         n_levels = self._n_levels[self._n_levels != 0].tolist()
         unordered = np.flatnonzero(self._n_levels).tolist()
         if n_levels != [len(self._levels.get(j, ())) for j in unordered]:
             raise ValueError("The levels do not match the columns of categories.")
-        Trees(self._nodes, self._starts, self._level_ranks).check(d, sum(n_levels), k)
+        trees = Trees(self._nodes, self._starts, self._level_ranks)
+        trees.check_arrays(sum(n_levels))
         if (k > 0) != (self.__sklearn_tags__().estimator_type == "classifier"):
             raise ValueError("A classifier must have classes_, and a regressor none.")
         if self._weights is not None:
@@ -194,6 +202,7 @@ class BaseForest(VersionedEstimator):
             check_array("groups", self._groups, np.int32, (n,))
             if not 0 <= self._groups.min() <= self._groups.max() < n:
                 raise ValueError("The groups are not numbered from 0.")
+        return trees
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_nodes")

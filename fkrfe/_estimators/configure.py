@@ -233,7 +233,8 @@ def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> 
         data.columns,
     )
     if has_adaptive_forests(selector):
-        return Forest(adaptive_settings, seed, threads)
+        settings = partial(adaptive_settings, has_partners=is_smooth(selector))
+        return Forest(settings, seed, threads)
     if isinstance(template, BaseForest):
         n_trees, n_candidates = int(template.n_estimators), template._n_candidates
         return Forest(lambda n, d, _: Settings(n_trees, n_candidates(d)), seed, threads)

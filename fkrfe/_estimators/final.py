@@ -14,7 +14,7 @@ from fkrfe._estimators.base_forest import BaseForest
 from fkrfe._estimators.configure import has_adaptive_forests, is_smooth, make_forest
 from fkrfe._estimators.scoring import are_unusual
 from fkrfe._learners.blend import Bias
-from fkrfe._learners.forest import best_n_candidates
+from fkrfe._learners.forest import best_n_candidates, final_size
 from fkrfe._model import BlendedModel
 from fkrfe._outcomes import Single
 from fkrfe._selection.select import Selection
@@ -77,10 +77,12 @@ def _fit_forest(
 ) -> Any:
     forest = make_forest(selector, outcome.task, selector._seed)
     if isinstance(forest, BaseForest):
+        min_split = None
         if has_adaptive_forests(selector):
+            forest.n_estimators, min_split = final_size(len(table.values), outcome)
             tuned = best_n_candidates(table, outcome, selector._seed, threads)
             forest.max_features = tuned or forest.max_features
-        return forest._fit_table(table, outcome, levels, threads)
+        return forest._fit_table(table, outcome, levels, threads, min_split)
     if is_classifier(forest) and are_unusual(labels := outcome.labels):
         forest.fit(table.values, outcome.values, sample_weight=outcome.weights)
         forest.classes_ = np.unique(labels)

@@ -71,12 +71,13 @@ def fit_blend(
     for view, is_matern in KERNELS:
         known, new = views[view]
         kernel = _kernel(known, new, is_matern)
-        if n <= LANDMARKS:
+        if not is_matern and 2 * len(known) < known.shape[1]:
+            spectrum = Spectrum.of_features(rows, new, known)
+        elif n <= LANDMARKS:
             spectrum = Spectrum.of(rows, kernel)
         else:
-            spectrum = Spectrum.of_landmarks(
-                rows, kernel, _kernel(known, known, is_matern)
-            )
+            among = _kernel(known, known, is_matern)
+            spectrum = Spectrum.of_landmarks(rows, kernel, among)
         fits.append(spectrum.fit(targets))
         coefficients.append(spectrum.coefficients(targets, fits[-1].penalty))
         offsets.append(rows.weights @ kernel @ coefficients[-1] / n)

@@ -33,8 +33,8 @@ class Criterion:
 
     def misfit(self, unexplained: Floats | float, n_terms: int = 0) -> Floats:
         """Return -2 log of the likelihood ratio. Fitted terms each use up a row."""
-        n = max(self.n - n_terms, 0)
-        return n * self.n_free * np.log((unexplained + FLOOR) / (1 + FLOOR))
+        n = float(max(self.n - n_terms, 0) * self.n_free)
+        return n * np.log((unexplained + FLOOR) / (1 + FLOOR))
 
     def entries(self, columns: Indices) -> Floats:
         """Return -2 log of each column's prior probability.

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from fkrfe._columns import Columns
-from fkrfe._data import Floats, Indices, Table
-from fkrfe._ranks import mid_ranks
+from fkrfe._data import Codes, Floats, Indices, Table
+from fkrfe._ranks import double_ranks
 from fkrfe._threads import ranges
 
 MOST_LEVELS = 12  # of a category get an indicator. Rarer ones are left to the forest.
@@ -32,47 +32,101 @@ class Features:
     @cached_property
     def values(self) -> Floats:
         """The standardised values: the table's rows, then the new ones."""
-        finite = np.isfinite(self._known)
-        low = self._known.min(axis=1, where=finite, initial=np.inf, keepdims=True)
-        high = self._known.max(axis=1, where=finite, initial=-np.inf, keepdims=True)
+        low, high = (end(self._known, axis=1, keepdims=True) for end in (np.min, np.max))
+        if is_odd := not np.isfinite([low, high]).all():
+            finite = np.isfinite(self._known)
+            low = self._known.min(axis=1, where=finite, initial=np.inf, keepdims=True)
+            high = self._known.max(axis=1, where=finite, initial=-np.inf, keepdims=True)
         flat = low >= high
         low, high = np.where(flat, 0, low), np.where(flat, 0, high)
         with np.errstate(over="ignore"):  # Halves, so that no difference overflows.
             span = np.where(high / 2 > low / 2, high / 2 - low / 2, 1)
-            known, new = (
-                (part / 2 - low / 2) / span for part in (self._known, self._new)
-            )
+            shares = np.hstack([self._known, self._new])
+            shares *= 0.5
+            shares -= low / 2
+            shares /= span
+        known, new = np.split(shares, [self._n_known], axis=1)
         reach = REACH * np.isfinite(self._new)  # An infinity lies at the range's end.
-        shares = np.hstack([known.clip(0, 1), new.clip(-reach, 1 + reach)])
-        return self._standardised(shares * ~flat)
+        new.clip(-reach, 1 + reach, out=new)
+        if is_odd:
+            known.clip(0, 1, out=known)
+        shares[flat[:, 0]] = 0
+        return self._standardised(shares)
 
     @cached_property
     def scores(self) -> Floats:
         """The standardised normal scores, drawn in so that no row has much leverage."""
-        return self._standardised(ndtri(0.02 + 0.96 * self.quantiles))
+        return self._spread(self._pattern_scores)
 
     def curves(self) -> Iterator[Floats]:
         """Yield a bend and two waves of the ranks, each free of those before."""
-        angles = (np.pi * (2 * self.quantiles - 1)).astype(np.float32)
-        done = [self.scores]
-        for shape in np.abs(self.scores) ** 1.5, np.sin(angles), np.cos(2 * angles):
-            curve = self._standardised(shape.astype(np.float64))
+        angles = (np.pi * (2 * self._patterns - 1)).astype(np.float32)
+        done, sizes = [self._pattern_scores], np.abs(self._pattern_scores)
+        for shape in sizes * np.sqrt(sizes), np.sin(angles), np.cos(2 * angles):
+            curve = self._standardised(shape.astype(np.float64, copy=False))
             for other in done:
                 curve -= other * self._means(curve, other)
             done.append(self._standardised(curve))
-            yield done[-1]
+            yield self._spread(done[-1])
 
     @cached_property
     def quantiles(self) -> Floats:
         """The mid-ranks, from 0 to 1, and NaN where a value is missing."""
-        ranks, totals = mid_ranks(self._known.T)
-        known = ranks.T / np.maximum(totals, 1)[:, None]
+        known = self._known_quantiles(slice(None))
         if not self._new.size:
             return known
         pairs = zip(self._new, self._known, known, strict=True)
         return np.hstack([known, [_interpolate(*pair) for pair in pairs]])
 
+    @cached_property
+    def _ranks(self) -> tuple[Indices, Codes]:
+        ranks, counts = double_ranks(self._known.T)
+        return ranks.astype(np.intp), counts
+
+    @cached_property
+    def _own(self) -> Indices | None:
+        """List the features with ties or gaps, unless each is to be taken by itself.
+
+        The others have the same ranks in different orders, so one pattern serves them.
+        """
+        ranks, n = self._ranks[0], self._n_known
+        squares = np.einsum("jn,jn->j", ranks, ranks)
+        own = np.flatnonzero(squares < n * (4 * n**2 - 1) // 3)
+        return None if self._new.size or len(own) == len(ranks) else own
+
+    @cached_property
+    def _patterns(self) -> Floats:
+        if self._own is None:
+            return self.quantiles
+        shared = (np.arange(self._n_known) + 0.5) / self._n_known
+        return np.vstack([shared, self._known_quantiles(self._own)])
+
+    @cached_property
+    def _pattern_scores(self) -> Floats:
+        (ranks, counts), n = self._ranks, self._n_known
+        if self._new.size or (counts < n).any():
+            return self._standardised(_normal_scores(self._patterns))
+        if self._own is not None:
+            ranks = np.vstack([np.arange(1, 2 * n, 2), ranks[self._own]])
+        return self._standardised(_normal_scores(np.arange(2 * n) / (2 * n)).take(ranks))
+
+    def _spread(self, by_pattern: Floats) -> Floats:
+        if self._own is None:
+            return by_pattern
+        shapes = by_pattern[0].repeat(2).take(self._ranks[0])
+        shapes[self._own] = by_pattern[1:]
+        return shapes
+
+    def _known_quantiles(self, features: Indices | slice) -> Floats:
+        ranks, counts = (part[features] for part in self._ranks)
+        quantiles = ranks / (2 * np.maximum(counts, 1)[:, None])
+        if (counts < self._n_known).any():
+            quantiles[ranks == 0] = np.nan
+        return quantiles
+
     def _expand(self, table: Table) -> Floats:
+        if not table.n_levels.any():
+            return table.values.T
         values = table.values.T[self.owners]
         is_level = self._levels >= 0
         codes = values[is_level]
@@ -81,15 +135,17 @@ class Features:
 
     def _standardised(self, rows: Floats) -> Floats:
         """Scale in place by the table's rows. Constants become 0, and so does NaN."""
-        missing = np.isnan(rows)
-        rows[missing] = 0
-        n_present = self._n_known - missing[:, : self._n_known].sum(1, keepdims=True)
-        rows -= rows[:, : self._n_known].sum(1, keepdims=True) / np.maximum(
-            n_present, 1
-        )
-        rows[missing] = 0
+        n = self._n_known
+        sums = rows[:, :n].sum(axis=1, keepdims=True)
+        if np.isnan(sums).any() or np.isnan(rows[:, n:]).any():
+            rows[missing := np.isnan(rows)] = 0
+            n_present = n - missing[:, :n].sum(axis=1, keepdims=True)
+            rows -= rows[:, :n].sum(axis=1, keepdims=True) / np.maximum(n_present, 1)
+            rows[missing] = 0
+        else:
+            rows -= sums / n
         spread = np.sqrt(self._means(rows, rows))
-        rows /= np.where(spread > 1e-5, spread, np.inf)
+        rows *= 1 / np.where(spread > 1e-5, spread, np.inf)
         return rows
 
     def _means(self, a: Floats, b: Floats) -> Floats:
@@ -104,10 +160,15 @@ def read_features(
     # Each read of a CSR matrix or a Dask array can pass over all of it.
     for read in ranges(len(indices), max(8 * _BLOCK // columns.n_rows, 64)):
         table = columns.take(indices[read])
-        table = Table(table.values[rows], table.n_levels)
+        values = table.values.T[:, rows] if isinstance(rows, slice) else table.values.T.take(rows, 1)
+        table = Table(values.T, table.n_levels)
         for span in ranges(len(table.n_levels), max(_BLOCK // len(table.values), 1)):
-            features = Features(table.take(np.arange(span.start, span.stop)))
+            features = Features(Table(table.values[:, span], table.n_levels[span]))
             yield indices[read][span][features.owners], features
+
+
+def _normal_scores(quantiles: Floats) -> Floats:
+    return ndtri(0.02 + 0.96 * quantiles)
 
 
 def _indicators(table: Table) -> tuple[Indices, Indices]:

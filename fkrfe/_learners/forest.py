@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import sqrt
+from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import OutOfBag, Settings, out_of_bag
 from fkrfe._trees.foreign import fit_on_even_bags, foreign_out_of_bag
 from fkrfe._trees.ranks import rank_table
+
+TREE_ROWS = 1600  # of its bag, on which a tree grows. All the other rows still judge it.
+WIDE = 28  # columns
 
 
 @dataclass(frozen=True)
@@ -93,16 +96,26 @@ def _on_each_part(grow: Callable[[Single], OutOfBag], outcome: Outcome) -> OutOf
     return OutOfBag(prediction, np.sum([f.importance * s**2 for f, s in pairs], axis=0))
 
 
-def adaptive_settings(n_rows: int, n_columns: int, decisive: bool) -> Settings:
+def adaptive_settings(
+    n_rows: int, n_columns: int, decisive: bool, has_partners: bool = False
+) -> Settings:
     """Put the effort where the decision is made."""
     # A loss over many rows needs few trees to be steady.
-    n_trees = min(max(round(2500 / sqrt(n_rows)), 50), 250)
+    n_trees = min(max(round(2500 / sqrt(n_rows)), 24), 250)
     # Leaves that grow with n are cheaper, and steadier on a handful of columns.
-    min_split = max(round(0.6 * sqrt(n_rows)), 2)
+    min_split = max(round(0.6 * sqrt(min(n_rows, 10_000))), 2)
     if decisive and n_columns <= 48:
         # With more candidates at a node, a column meets its proxies and beats them.
-        return Settings(2 * n_trees, (2 * n_columns + 2) // 3, min_split)
-    return Settings(n_trees, max((n_columns + 1) // 3, 1), min_split)
+        return Settings(2 * n_trees, (2 * n_columns + 2) // 3, min_split, 3 * TREE_ROWS)
+    if has_partners:  # They find what is smooth, and any doubt gets a decisive round.
+        n_trees = max(n_trees * (2 if n_columns > WIDE else 3) // 5, 12)
+    return Settings(n_trees, max((n_columns + 1) // 3, 1), min_split, TREE_ROWS)
+
+
+def final_size(n_rows: int, outcome: Single) -> tuple[int, int]:
+    """Return the trees and least split of a forest of at most about 500,000 nodes."""
+    n_trees = min(max(500_000 // n_rows, 100), 500)
+    return n_trees, max(outcome.min_split, ceil(n_rows / 1200))
 
 
 def best_n_candidates(
@@ -114,10 +127,11 @@ def best_n_candidates(
     if len(options) < 2:
         return None
     ranked = rank_table(table)
-    scaled = outcome.scaled
+    scaled, (n_trees, min_split) = outcome.scaled, final_size(len(table.values), outcome)
 
     def loss(n_candidates: int) -> float:
-        forest = out_of_bag(ranked, scaled, Settings(200, n_candidates), seed, threads)
+        settings = Settings(n_trees // 4, n_candidates, min_split)
+        forest = out_of_bag(ranked, scaled, settings, seed, threads)
         return float(scaled.mean_loss(scaled.row_losses(forest.prediction)))
 
     return min(options, key=loss)

@@ -15,7 +15,7 @@ from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import Rows
 from fkrfe._learners.ridge import Ridge, Spectrum, matern
 
-VIEWS = ("values", "scores")  # attributes of `Features`
+VIEWS = ("scores", "values")  # attributes of `Features`
 OWN_SHARE = 0.2  # of y itself in what a panel reproduces
 RELIABLE = 0.4  # the share of y that the reference must explain for all of that
 PANEL_RIDGE = 2.0  # the panel's penalty, over the share that the reference leaves
@@ -36,8 +36,13 @@ class Panel(NamedTuple):
     basis: Floats  # (n, m): B B' of a prefix is its ridge smoother
 
 
-def fit_references(blocks: Blocks, rows: Rows, *targets: Floats) -> list[Reference]:
-    """Find for each target the kernel, on all the features, with the least error."""
+def fit_references(
+    blocks: Blocks, rows: Rows, *targets: Floats, hopeless: float = np.inf
+) -> list[Reference]:
+    """Find for each target the kernel, on all the features, with the least error.
+
+    No other is tried if the linear kernel of the scores leaves `hopeless` of the first.
+    """
     n, found = len(rows.indices), []
     grams = {view: np.zeros((n, n)) for view in VIEWS}
     for _, features in blocks:
@@ -50,9 +55,11 @@ def fit_references(blocks: Blocks, rows: Rows, *targets: Floats) -> list[Referen
 
     for view in VIEWS:  # Each matrix goes as soon as it can, since it is n x n.
         found.append(fit(view, gram := grams.pop(view)))
+        if len(found) == 1 and found[0][0].ridge.unexplained >= hopeless:
+            break
         gram = matern(gram, gram.diagonal(), gram.diagonal())
         found.append(fit(view, gram))
-    by_target = zip(*found, strict=True)
+    by_target = zip(*found[2:], *found[:2], strict=True)  # In a tie, values win.
     return [min(fits, key=lambda fit: fit.ridge.unexplained) for fits in by_target]
 
 

@@ -1,6 +1,5 @@
 """Weighted least squares, and the left-out predictions of any linear smoother."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -40,6 +39,11 @@ class Rows:
     def roots(self) -> Floats:
         return np.sqrt(self.weights)
 
+    @property
+    def are_plain(self) -> bool:
+        """Whether `centre` leaves a centred feature as it is."""
+        return self.outcome.weights is None and not self._covariates.size
+
     def centre(self, features: Floats) -> Floats:
         """Centre and weigh along the last axis."""
         means = features @ self.weights / len(self.indices)
@@ -61,11 +65,11 @@ class Rows:
 
     def left_out(self, basis: Floats, targets: Floats) -> Floats:
         """Predict each row without itself or its group, by the smoother B B'."""
-        return next(self.shrunk_left_out(basis, np.ones((1, basis.shape[1])), targets))
+        return self.shrunk_left_out(basis, np.ones((1, basis.shape[1])), targets)[0]
 
     def shrunk_left_out(
         self, basis: Floats, shrinkages: Floats, targets: Floats
-    ) -> Iterator[Floats]:
+    ) -> Floats:
         """Do the same for S = B diag(h) B', for each row h of `shrinkages`.
 
         B is centred, and the mean and the covariates are added to S. A group's left-out
@@ -75,26 +79,24 @@ class Rows:
         before = targets
         if self._covariates.size:
             (before,) = self._errors(basis[:, :0], np.ones((1, 0)), targets)
-        return (before - errors for errors in self._errors(basis, shrinkages, targets))
+        return before - self._errors(basis, shrinkages, targets)
 
     def _errors(
         self, basis: Floats, shrinkages: Floats, targets: Floats
-    ) -> Iterator[Floats]:
+    ) -> Floats:
         mean = self.roots / np.sqrt(len(self.roots))
         basis = np.column_stack([basis, self._covariates, mean])
         ones = np.ones((len(shrinkages), 1 + self._covariates.shape[1]))
         shrinkages = np.column_stack([shrinkages, ones]) * (1 - 1e-10)  # so I - S > 0
-        coordinates, leverages = basis.T @ targets, shrinkages @ basis.T**2
-        for h, leverage in zip(shrinkages, leverages, strict=True):
-            errors = targets - basis @ (h[:, None] * coordinates)
-            if self.outcome.groups is None:
-                errors /= np.maximum(1 - leverage, 1e-10)[:, None]
-            else:
-                for members in self._groups_by_size:
-                    errors[members] = _solve(
-                        basis[members] * np.sqrt(h), errors[members]
-                    )
-            yield errors
+        shrunk = shrinkages[:, None] * (targets.T @ basis)
+        fits = (shrunk.reshape(-1, basis.shape[1]) @ basis.T).reshape(*shrunk.shape[:2], -1)
+        errors = targets - fits.transpose(0, 2, 1)
+        if self.outcome.groups is None:
+            return errors / np.maximum(1 - shrinkages @ basis.T**2, 1e-10)[..., None]
+        for h, own in zip(shrinkages, errors, strict=True):
+            for members in self._groups_by_size:
+                own[members] = _solve(basis[members] * np.sqrt(h), own[members])
+        return errors
 
     @cached_property
     def _covariates(self) -> Floats:

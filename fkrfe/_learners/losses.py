@@ -21,8 +21,8 @@ class PooledLoss:
     def changed(
         self, errors: Floats, pulls: NDArray[Any], factors: NDArray[Any]
     ) -> Floats:
-        """Return it if the errors' scatter gained `factors` times each p p'."""
-        changes = factors * np.einsum("jk,jk->j", pulls, pulls)
+        """Return it if the errors' scatter gained `factors` times p p', for (k, ...) p."""
+        changes = factors * np.einsum("k...,k...->...", pulls, pulls)
         return np.maximum(self(errors) + changes, 0)
 
 
@@ -35,6 +35,6 @@ class JointLoss(PooledLoss):
     def changed(
         self, errors: Floats, pulls: NDArray[Any], factors: NDArray[Any]
     ) -> Floats:
-        whitened = pulls @ np.linalg.inv(scatter(errors, self._targets))
-        ratios = 1 + factors * np.einsum("jk,jk->j", whitened, pulls)
+        whitened = np.tensordot(np.linalg.inv(scatter(errors, self._targets)), pulls, 1)
+        ratios = 1 + factors * np.einsum("k...,k...->...", whitened, pulls)
         return self(errors) * ratios.clip(0) ** (1 / errors.shape[1])

@@ -8,6 +8,7 @@ import numpy as np
 from fkrfe._data import Floats
 from fkrfe._learners.least_squares import Rows
 from fkrfe._linear import eigen, unexplained
+from fkrfe._threads import ranges
 
 # For a kernel of unit variance: from nearly interpolating to nearly constant.
 PENALTIES = np.geomspace(1e-7, 1e3, 21)
@@ -26,7 +27,7 @@ def matern(products: Floats, squares: Floats, known_squares: Floats) -> Floats:
 
 
 class Ridge(NamedTuple):
-    penalty: float
+    penalty: float  # of the first output
     left_out: Floats  # centred and weighed, like the targets
     unexplained: float
 
@@ -60,19 +61,33 @@ class Spectrum:
         variance, dual = values.sum() / len(basis) or 1, whitening @ vectors
         return cls(rows, basis, values / variance, variance, dual * np.sqrt(values))
 
+    @classmethod
+    def of_features(cls, rows: Rows, features: Floats, known: Floats) -> Self:
+        """Take the linear kernel of a few features, (m, n), and of them at landmarks."""
+        squares, axes = eigen(known @ known.T, 1e-13 * np.vdot(known, known))
+        centred = rows.centre(axes.T @ features)
+        values, vectors = eigen(centred @ centred.T, 1e-13 * np.vdot(known, known))
+        basis = centred.T @ (vectors / np.sqrt(values))
+        variance, slopes = values.sum() / len(basis) or 1, vectors * np.sqrt(values)
+        dual = known.T @ (axes / squares) @ slopes
+        return cls(rows, basis, values / variance, variance, dual)
+
     def fit(self, targets: Floats) -> Ridge:
         """Take the penalty with the least left-out error, for each output its own."""
         shrinkages = self.values / (self.values + PENALTIES[:, None])
-        fits = self.rows.shrunk_left_out(self.basis, shrinkages, targets)
-        if self.rows.outcome.is_joint:
-            each = np.array([*fits])
-            best = ((targets - each) ** 2).sum(axis=1).argmin(axis=0)
-            fit = each[best, :, np.arange(len(best))].T
-            return Ridge(np.nan, fit, unexplained(fit, targets))
-        penalty, fit = min(
-            zip(PENALTIES, fits, strict=True),
-            key=lambda f: ((targets - f[1]) ** 2).sum(),
-        )
+        spans = ranges(len(PENALTIES), max(2**17 // targets.size, 1))
+        fit, least = np.zeros_like(targets), np.full(targets.shape[1], np.inf)
+        penalty, outputs = np.nan, np.arange(len(least))
+        for span in spans:
+            fits = self.rows.shrunk_left_out(self.basis, shrinkages[span], targets)
+            errors = ((targets - fits) ** 2).sum(axis=1)
+            if not self.rows.outcome.is_joint:
+                errors[:] = errors.sum(axis=1, keepdims=True)
+            best = errors.argmin(axis=0)
+            is_better = errors[best, outputs] < least
+            fit[:, is_better] = fits[best, :, outputs].T[:, is_better]
+            least = np.fmin(least, errors[best, outputs])
+            penalty = PENALTIES[span][best[0]] if is_better[0] else penalty
         return Ridge(penalty, fit, unexplained(fit, targets))
 
     def coefficients(self, targets: Floats, penalty: float) -> Floats:

@@ -26,7 +26,7 @@ _MOST_LEVELS = 1000  # of a category get an indicator
 def numeric_noise(steps: Steps, threads: Threads) -> Floats:
     """Score many numeric columns of pure noise, and return the scores, best first."""
     n_rows, level = len(steps.cells), level_code()
-    count = int(np.clip(2 * 10**7 // n_rows, 100, 4000))
+    count = int(np.clip(4 * 10**6 // n_rows, 100, 4000))
 
     def score(span: slice) -> Floats:
         shape = n_rows, span.stop - span.start

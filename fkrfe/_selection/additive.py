@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from fkrfe._data import Floats, Indices
-from fkrfe._learners.additive import Dictionary, Search
+from fkrfe._learners.additive import Search
 from fkrfe._learners.criterion import Criterion
 from fkrfe._learners.features import read_features
 from fkrfe._learners.least_squares import Rows
+from fkrfe._learners.terms import Dictionary
 from fkrfe._outcomes import Outcome
 from fkrfe._screening.screen import highest
 from fkrfe._selection.costs import ADDITIVE
@@ -23,6 +24,15 @@ def additive(problem: Problem, path: Path) -> Path:
     width = min(additive_width(problem), problem.columns.n_columns)
     problem.progress.begin(ADDITIVE, width)
     return add_additive(problem, path, problem.first_screen.priorities, path.round)
+
+
+def additive_alone(problem: Problem) -> float:
+    """Return the best criterion of a search without forests, beyond the kept columns."""
+    pool = highest(problem.first_screen.priorities, additive_width(problem), problem.seed)
+    keep = problem.plan.keep
+    fits = [*additive_fits(problem, pool, problem.objective, problem.criterion, keep)]
+    without = min([0, *(fit.criterion for fit in fits if len(fit.features) == len(keep))])
+    return min((fit.criterion for fit in fits), default=0) - without
 
 
 def add_additive(problem: Problem, path: Path, scores: Floats, round_: int) -> Path:

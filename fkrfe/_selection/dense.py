@@ -19,6 +19,7 @@ MOST_ROWS = 800
 MOST_COLUMNS = 10_000
 PANEL_CELLS = 2**21  # rows times the best scored columns, among which a panel is chosen
 
+FAINT = 1.0  # a fall in the misfit, far short of a kernel's margin
 DOUBT = 1.0  # standard errors by which a few columns must beat all the others
 PANEL_SHARE = 0.85  # of what the widest panel explains
 LEAST_PANEL = 16  # Fewer columns would average out too little of their own noise.
@@ -27,10 +28,8 @@ LEAST_PANEL = 16  # Fewer columns would average out too little of their own nois
 def kernel(problem: Problem, path: Path) -> Path:
     """Fit all the columns at once and, if that does best, find a panel to match."""
     leader, criterion, fits = path.leader, problem.criterion, _Fits(problem)
-    rng, p = np.random.default_rng(problem.seed), problem.columns.n_columns
-    sample = np.sort(rng.choice(p, min(MOST_COLUMNS, p), replace=False))
-    problem.progress.begin(KERNEL, len(sample))
-    whole, reference = fits.on(sample, *fits.left)
+    problem.progress.begin(KERNEL, len(sample := fits.sample))
+    whole, reference = fits.on_all(*fits.left)
     if (value := fits.value(whole)) >= fits.baseline:
         return path
     if leader.criterion >= 0:
@@ -61,6 +60,12 @@ def kernel(problem: Problem, path: Path) -> Path:
     if adds and value < leader.criterion:
         return _add_panels(problem, path, fits, reference, value)
     return path
+
+
+def kernel_alone(problem: Problem) -> float:
+    """Return the criterion of the fit of all columns, beyond that of the kept ones."""
+    fits = _Fits(problem)
+    return fits.value(*fits.on_all(fits.left[0])) - fits.baseline
 
 
 def forest_panel(problem: Problem, path: Path) -> Path:
@@ -100,13 +105,24 @@ class _Fits:
         self._given = self.full[0] - self.left[0]
         self.baseline = self._misfit(self._given)
         # On a sample of the rows, chance counts for more.
-        self.margin = scale.MARGIN * problem.columns.n_rows / len(self.rows.indices)
+        share = len(self.rows.indices) / problem.columns.n_rows
+        self.margin = scale.MARGIN / share
+        self._n_observed = share * problem.criterion.n * problem.criterion.n_free
+        rng, p = np.random.default_rng(problem.seed), problem.columns.n_columns
+        self.sample = np.sort(rng.choice(p, min(MOST_COLUMNS, p), replace=False))
 
     def blocks(self, columns: Indices) -> Blocks:
         return read_features(self._problem.columns, columns, self.rows.indices)
 
     def on(self, columns: Indices, *targets: Floats) -> list[Reference]:
         return fit_references(self.blocks(columns), self.rows, *targets)
+
+    def on_all(self, *targets: Floats) -> list[Reference]:
+        """With more columns than rows, kernels are alike unless one sees something."""
+        is_wide = len(self.sample) > len(self.rows.indices)
+        hopeless = 1 - FAINT / self._n_observed if is_wide else np.inf
+        blocks = self.blocks(self.sample)
+        return fit_references(blocks, self.rows, *targets, hopeless=hopeless)
 
     def value(self, fit: Reference) -> float:
         return self._misfit(self._given + fit.ridge.left_out) + self.margin

@@ -10,7 +10,7 @@ from fkrfe._data import Floats, Indices
 from fkrfe._learners.products import Product
 from fkrfe._selection.path import Path, Record, nearest_steps
 from fkrfe._selection.problem import Problem
-from fkrfe._selection.size_rules import SizeRule
+from fkrfe._selection.size_rules import size_rule
 
 Stage = Callable[[Problem, Path], Path]  # one source of candidates, and its elimination
 
@@ -27,7 +27,9 @@ class Selection:
     selected: Indices
     products: tuple[Product, ...]  # the pairs of the best step
 
-    def by(self, rule: SizeRule) -> Self:
+    def by(self, name: int | str, n_kept: int, markers: Sequence[Indices]) -> Self:
+        """Apply a size rule."""
+        rule = size_rule(name, n_kept, markers, [pair[:2] for pair in self.products])
         step, selected = rule(self.record, self.best)
         return replace(self, step=step, selected=np.sort(selected))
 

@@ -23,6 +23,7 @@ class Settings:
     n_trees: int
     n_candidates: int  # columns tried at each node
     min_split: int | None = None  # least draws in a split node; None: Breiman's
+    most_rows: int = 0  # If not 0, each tree takes a draw of so many of its bag's rows.
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ def grow(
     plan = {
         "n_candidates": settings.n_candidates,
         "min_split": settings.min_split or outcome.min_split,
+        "most_rows": settings.most_rows,
         "seed": seed,
     }
 
@@ -121,8 +123,15 @@ def score_grown(
 
 
 def predict(trees: Trees, ranked: Ranked, n_classes: int, threads: Threads) -> Floats:
-    """Average the leaves of all the trees, for each row."""
-    votes = Votes(len(ranked.ranks), n_classes)
+    """Average the leaves of all the trees, for each row. The nodes are checked here."""
+    n, d = ranked.ranks.shape
+    votes = Votes(n, n_classes)
+    if n <= 64 and 12 * n * trees.n_trees < len(trees.nodes):
+        leaves = _permutation.checked_leaves(ranked, trees, n_classes)
+        if leaves.min() >= 0:
+            votes.add(trees, leaves)
+            return votes.mean()
+    trees.check(d, ranked.n_levels, n_classes)
     for part, leaves in find_leaves(trees, ranked, threads):
         votes.add(part, leaves)
     return votes.mean()

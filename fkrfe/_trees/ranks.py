@@ -7,18 +7,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fkrfe import _kolmogorov
 from fkrfe._data import Codes, Floats, Indices, Table
+from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
 
 # `struct column` of src/forest/forest.h.
 COLUMN = np.dtype(
-    [("start", "i8"), ("n_ranks", "i4"), ("unordered", "?"), ("has_missing", "?")],
+    [
+        ("start", "i8"),
+        ("n_ranks", "i4"),
+        ("unordered", "?"),
+        ("has_missing", "?"),
+        ("zero_rank", "i4"),
+        ("n_stored", "i4"),
+        ("first_stored", "i8"),
+    ],
     align=True,
 )
 
 # A table is ranked in about 64 blocks, within these bounds on their cells. Each read of
 # a CSR matrix passes over all of it, so the blocks must not be many.
 _LEAST_CELLS, _MOST_CELLS = 2**15, 2**22
+_MOST_STORED = 1 / 8  # of a column that is split from its cells other than 0
 
 
 @dataclass(frozen=True)
@@ -29,13 +40,15 @@ class Ranked:
     columns: NDArray[Any]  # (d,) of COLUMN
     values: Floats  # the ordered columns' distinct values, upwards in each
     n_levels: int  # of all the unordered columns together
+    stored: Codes  # (m, 2): `struct cell`s of the columns that are mostly zeros
 
     def subset(self, positions: ArrayLike) -> "Ranked":
         """Keep the columns at these positions, in this order."""
         positions = np.asarray(positions)
         columns = self.columns.take(positions)
         n_levels = _lay_out(columns, columns["unordered"]) if self.n_levels else 0
-        return Ranked(self.ranks.take(positions, 1), columns, self.values, n_levels)
+        ranks = self.ranks.take(positions, 1)
+        return Ranked(ranks, columns, self.values, n_levels, self.stored)
 
 
 def rank_table(table: Table) -> Ranked:
@@ -51,41 +64,52 @@ def rank_blocks(
     ranks = np.empty((n_rows, n_columns), np.int32)
     columns = np.zeros(n_columns, COLUMN)
 
-    def rank(task: tuple[slice, Table]) -> Floats:
+    def rank(task: tuple[slice, Table]) -> tuple[Floats, Codes]:
         block, table = task
         by_column = np.empty(table.values.shape[::-1], np.int32)
-        distinct = _rank_block(table, by_column, columns[block])
+        found = _rank_block(table, by_column, columns[block])
         ranks[:, block] = by_column.T
-        return distinct
+        return found
 
     cells = min(max(ranks.size // 64, _LEAST_CELLS), _MOST_CELLS)
     blocks = ranges(n_columns, max(1, cells // n_rows))
     tasks = ((block, read(np.arange(block.start, block.stop))) for block in blocks)
-    values = np.concatenate(list(threads.map(rank, tasks)))
+    values, stored = map(np.concatenate, zip(*threads.map(rank, tasks), strict=True))
+    columns["first_stored"] = np.cumsum(columns["n_stored"]) - columns["n_stored"]
     _lay_out(columns, ~columns["unordered"])
-    return Ranked(ranks, columns, values, _lay_out(columns, columns["unordered"]))
+    n_levels = _lay_out(columns, columns["unordered"])
+    return Ranked(ranks, columns, values, n_levels, stored)
 
 
-def _rank_block(block: Table, ranks: Codes, columns: NDArray[Any]) -> Floats:
-    """Fill `ranks` and `columns`, and return the distinct values."""
+def _rank_block(
+    block: Table, ranks: Codes, columns: NDArray[Any]
+) -> tuple[Floats, Codes]:
+    """Fill `ranks` and `columns`, and return the distinct values and stored cells."""
     values, unordered = block.values.T, block.n_levels > 0
-    order = np.argsort(values, axis=1)
-    order += values.shape[1] * np.arange(len(values))[:, None]  # into the flat block
-    ascending = values.take(order)
-    present = ~np.isnan(ascending)
-    is_new = present.copy()
-    is_new[:, 1:] &= ascending[:, 1:] != ascending[:, :-1]
-    counted = np.cumsum(is_new, axis=1, dtype=np.int32)
-    ranks.put(order, counted * present)
-
+    distinct, counts = _kolmogorov.number_values(block.values, ranks, level_code())
+    counts[unordered] = 0
     if unordered.any():
         codes, n_levels = values[unordered], block.n_levels[unordered, None]
         ranks[unordered] = np.where((codes >= 0) & (codes < n_levels), codes + 1, 0)
-        is_new[unordered] = False
     columns["unordered"] = unordered
-    columns["n_ranks"] = np.where(unordered, block.n_levels, counted[:, -1])
+    columns["n_ranks"] = np.where(unordered, block.n_levels, counts)
     columns["has_missing"] = ranks.min(axis=1) == 0
-    return ascending[is_new] + 0.0  # -0.0 and 0.0 are one value
+    distinct = distinct[np.arange(distinct.shape[1]) < counts[:, None]]
+    return distinct, _stored_cells(values, ranks, columns)
+
+
+def _stored_cells(values: Floats, ranks: Codes, columns: NDArray[Any]) -> Codes:
+    """List by rank the other cells of each column that is mostly zeros."""
+    is_stored = values != 0
+    counts = is_stored.sum(axis=1)
+    is_sparse = (counts <= _MOST_STORED * values.shape[1]) & ~columns["unordered"]
+    if not len(sparse := np.flatnonzero(is_sparse)):
+        return np.empty((0, 2), np.int32)
+    columns["zero_rank"][sparse] = ranks[sparse, is_stored[sparse].argmin(axis=1)]
+    columns["n_stored"][sparse] = counts[sparse]
+    owners, rows = np.nonzero(is_stored[sparse])
+    cells = np.column_stack([rows, ranks[sparse[owners], rows]]).astype(np.int32)
+    return cells[np.lexsort((cells[:, 1], owners))]
 
 
 def _lay_out(columns: NDArray[Any], chosen: NDArray[np.bool_]) -> int:

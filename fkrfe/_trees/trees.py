@@ -46,6 +46,14 @@ class Trees(NamedTuple):
 
     def check(self, n_columns: int, n_levels: int, n_classes: int) -> None:
         """Raise a ValueError unless the kernels can walk these trees."""
+        self.check_arrays(n_levels)
+        unsound = _permutation.first_unsound(self, n_columns, n_classes)
+        if unsound is not None:
+            raise ValueError(
+                f"Tree {unsound} refers to a node, column or class that does not exist."
+            )
+
+    def check_arrays(self, n_levels: int) -> None:
         check_array("nodes", self.nodes, NODE, (len(self.nodes),))
         if self.nodes.ctypes.data % 8:
             raise ValueError("The nodes must be aligned to 8 bytes.")
@@ -55,15 +63,12 @@ class Trees(NamedTuple):
         rising = (self.starts[1:] > self.starts[:-1]).all()
         if not self.n_trees or ends != (0, len(self.nodes)) or not rising:
             raise ValueError("The starts of the trees do not divide the nodes.")
-        unsound = _permutation.first_unsound(self, n_columns, n_classes)
-        if unsound is not None:
-            raise ValueError(
-                f"Tree {unsound} refers to a node, column or class that does not exist."
-            )
 
 
 def join(parts: Sequence[Trees]) -> Trees:
     """Put trimmed trees end to end."""
+    if len(parts) == 1:
+        return parts[0]
     sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
     return Trees(
         _concatenate([part.nodes for part in parts]),

@@ -100,9 +100,11 @@ typedef struct {
     int (*moments_dense)(const Dense *, const Vectors *, double *out);
     int (*moments_sparse)(const Sparse *, const Vectors *, double *out);
     /* Fill ranks[n_columns][n_rows] with the number of values below each plus the number
-     * up to it, or 0 for a missing one. Count each column's known values.
+     * up to it, or 0 for a missing one. Count each column's known values. Or, given room
+     * of that shape for the `distinct` values, list and count those, and rank them from 1.
      */
-    int (*rank_dense)(const Dense *, int32_t n_rows, int32_t *ranks, int32_t *n_known);
+    int (*rank_dense)(const Dense *, int32_t n_rows, int32_t *ranks, int32_t *counts,
+                      double *distinct);
 } Kernels;
 
 extern const Kernels kernels_scalar, kernels_neon, kernels_avx2, kernels_avx512;

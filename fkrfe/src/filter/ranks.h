@@ -1,30 +1,36 @@
-/* Mid-ranks, from the filter's sort. */
+/* Ranks for the learners, from the filter's sort. */
 #ifndef FKRFE_RANKS_H
 #define FKRFE_RANKS_H
 
 #include "room.h"
 
-/* `order` and `column` start at the same lane. Return the number of known values. */
+/* `order` and `column` start at the same lane. Return the count that filter.h names. */
 static int32_t rank_rows(const int32_t *order, const double *column, int32_t n,
-                         int32_t *ranks) {
+                         int32_t *ranks, double *distinct) {
+    int32_t n_runs = 0;
     for (; n && isnan(column[UNTIED(order[(n - 1) * LANES]) * LANES]); n--)
         ranks[UNTIED(order[(n - 1) * LANES])] = 0;
     for (int32_t start = 0, stop; start < n; start = stop) {
         for (stop = start + 1; order[(stop - 1) * LANES] < 0;) stop++;
-        for (int32_t i = start; i < stop; i++) ranks[UNTIED(order[i * LANES])] = start + stop;
+        if (distinct) /* -0 + 0 is 0 */
+            distinct[n_runs++] = column[UNTIED(order[start * LANES]) * LANES] + 0.0;
+        for (int32_t i = start; i < stop; i++)
+            ranks[UNTIED(order[i * LANES])] = distinct ? n_runs : start + stop;
     }
-    return n;
+    return distinct ? n_runs : n;
 }
 
-static int rank_dense(const Dense *x, int32_t n, int32_t *ranks, int32_t *n_known) {
+static int rank_dense(const Dense *x, int32_t n, int32_t *ranks, int32_t *counts,
+                      double *distinct) {
     Scratch w;
     if (!allocate(&w, (Sizes){.n = n})) return -1;
     for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns);
         load_dense(x, first, width, &w.tile);
         order_tile(w.tile, w.order, w.room);
-        for (int lane = 0; lane < width; lane++, ranks += n)
-            *n_known++ = rank_rows((int32_t *)w.order + lane, w.tile.values + lane, n, ranks);
+        for (ptrdiff_t lane = 0, j = first; lane < width; lane++, j++)
+            counts[j] = rank_rows((int32_t *)w.order + lane, w.tile.values + lane, n,
+                                  ranks + j * n, distinct ? distinct + j * n : NULL);
     }
     free(w.memory);
     return 0;

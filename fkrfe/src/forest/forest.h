@@ -12,6 +12,13 @@ struct column {
     int32_t n_ranks; /* the highest rank */
     uint8_t unordered;
     uint8_t has_missing;
+    /* If it is mostly zeros: the rank of 0, or else 0, and where its other cells are. */
+    int32_t zero_rank, n_stored;
+    int64_t first_stored;
+};
+
+struct cell {
+    int32_t row, rank;
 };
 
 struct table {
@@ -21,6 +28,7 @@ struct table {
     const int32_t *ranks;
     const struct column *columns;
     const double *values; /* rank r of an ordered column is values[start + r - 1] */
+    const struct cell *stored; /* of each column, by rank */
 };
 
 struct response {
@@ -68,16 +76,19 @@ static inline int64_t view_room(const struct table *table, const struct trees *t
 }
 
 /* Point view[j] at the first row of column j as one tree sees it. Unordered columns
- * are recoded into `room`, which is laid out like the table. */
+ * are recoded into `room`, which is laid out like the table, but only in these rows. */
 static inline void view_columns(const struct table *table, const int32_t *level_ranks,
-                                int32_t *room, const int32_t **view) {
-    const int64_t d = table->n_columns, n_cells = table->n_rows * d;
+                                const int32_t *rows, int32_t n_rows, int32_t *room,
+                                const int32_t **view) {
+    const int64_t d = table->n_columns;
     for (int32_t j = 0; j < d; j++) {
         view[j] = table->ranks + j;
         if (!table->columns[j].unordered) continue;
         const int32_t *order = level_ranks + table->columns[j].start;
-        for (int64_t cell = j; cell < n_cells; cell += d)
+        for (int32_t i = 0; i < n_rows; i++) {
+            int64_t cell = rows[i] * d + j;
             room[cell] = table->ranks[cell] ? order[table->ranks[cell] - 1] : 0;
+        }
         view[j] = room + j;
     }
 }

@@ -7,6 +7,9 @@ cdef extern from "forest/forest.h":
     struct column:
         pass
 
+    struct cell:
+        pass
+
     struct node:
         pass
 
@@ -15,6 +18,7 @@ cdef extern from "forest/forest.h":
         const int32_t *ranks
         const column *columns
         const double *values
+        const cell *stored
 
     struct response:
         const double *values
@@ -64,6 +68,7 @@ cdef inline table as_table(ranked):
         ranks=<int32_t *>address(ranked.ranks),
         columns=<column *>address(ranked.columns),
         values=<double *>address(ranked.values),
+        stored=<cell *>address(ranked.stored),
     )
 
 

@@ -150,6 +150,12 @@ INLINE struct cuts scan(const struct sorted *sorted, int32_t size,
 
 /* The first lane that has the greatest gain. */
 INLINE int best_lane(vint gain) {
+#if defined(FKRFE_AVX2)
+    vint top = lane_max(gain, (vint)_mm256_permute2x128_si256((__m256i)gain, (__m256i)gain, 1));
+    top = lane_max(top, (vint)_mm256_shuffle_epi32((__m256i)top, 0x4e));
+    top = lane_max(top, (vint)_mm256_shuffle_epi32((__m256i)top, 0xb1));
+    return __builtin_ctz(_mm256_movemask_ps((__m256)(gain == top)));
+#else
     int best = 0;
     int32_t top = LANE(gain, 0);
     for (int lane = 1; lane < LANES; lane++) {
@@ -158,6 +164,7 @@ INLINE int best_lane(vint gain) {
         top = offer > top ? offer : top;
     }
     return best;
+#endif
 }
 
 #endif

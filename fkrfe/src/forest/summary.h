@@ -21,7 +21,8 @@ struct term {
 struct summary {
     struct term *terms; /* by position in the node */
     int32_t weight;     /* the sum of the terms' weights */
-    double mean;
+    int32_t sum, sizes; /* of their values, if these are numbers, and of their sizes */
+    double mean, *running; /* room for a sum at each row */
     int32_t n_present, *present; /* the classes in the node */
     int32_t *class_weights;      /* by class; 0 for those not present */
     double *class_sums;          /* room for the same as floats */
@@ -36,35 +37,39 @@ static inline double total_weight(struct sample node) {
 /* Set the mean and the terms, and say whether the node is to be split. */
 INLINE int summarise_values(struct sample node, int32_t min_split, struct summary *s) {
     /* Distances from one of the values are exact where y has a large offset. */
-    double pivot = row_at(node, 0)->y, weight = 0, sum = 0;
-    struct term *terms = s->terms;
+    double pivot = row_at(node, 0)->y, weight = 0, sum = 0, *restrict running = s->running;
+    struct term *restrict terms = s->terms;
     int32_t n_draws = 0;
     for (int32_t i = 0; i < node.size; i++) {
         struct row row = *row_at(node, i);
-        n_draws += terms[i].weight = row.draws;
+        n_draws += row.draws;
         weight += row.weight;
         sum += row.weight * (row.y - pivot);
     }
-    double centre = sum / weight, spread = 0;
+    double centre = sum / weight, spread = 0, so_far = 0;
     s->mean = pivot + centre;
     s->weight = n_draws;
     if (n_draws < min_split) return 0;
-    for (int32_t i = 0; i < node.size; i++)
-        spread += row_at(node, i)->weight * fabs(row_at(node, i)->y - pivot - centre);
+    for (int32_t i = 0; i < node.size; i++) {
+        struct row row = *row_at(node, i);
+        double deviation = row.weight * (row.y - pivot - centre);
+        running[i] = so_far += deviation;
+        spread += fabs(deviation);
+    }
     if (spread < FIXED_TOTAL * DBL_MIN) return 0;
 
     /* Rounding the running sum keeps the errors from adding up, and the values sum to
      * exactly 0. Each node has its own scale, so an outlier costs no precision once it
      * is split off. */
-    double scale = FIXED_TOTAL / spread, running = 0;
+    double scale = FIXED_TOTAL / spread;
     int32_t before = 0;
     for (int32_t i = 0; i < node.size; i++) {
-        running += row_at(node, i)->weight * (row_at(node, i)->y - pivot - centre);
-        int32_t after = (int32_t)(running * scale);
-        terms[i].value = after - before;
+        int32_t after = (int32_t)(running[i] * scale);
+        terms[i] = (struct term){row_at(node, i)->draws, after - before};
         before = after;
     }
     terms[node.size - 1].value -= before;
+    s->sum = 0, s->sizes = (int32_t)FIXED_TOTAL;
     return 1;
 }
 

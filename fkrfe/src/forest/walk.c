@@ -19,6 +19,13 @@ struct step {
     int64_t column;
 };
 
+/* The search for a threshold among the `width` values from `low` on. */
+struct search {
+    const double *low;
+    int64_t width;
+    double threshold;
+};
+
 /* A row of the block on its way down, with `column` taken from its donor. */
 struct detour {
     int32_t at, slot, column;
@@ -30,8 +37,10 @@ struct workspace {
     const int32_t **view;
     int32_t *recoded;
     struct step *steps;
+    struct search *searches; /* by step */
+    int32_t most_ranks, *walked; /* the rows that a tree takes */
     int32_t root, *addresses; /* by node: its step, or ~node for a leaf */
-    int32_t size, rows[BLOCK], at[BLOCK];
+    int32_t size, *rows, at[BLOCK];
     int64_t cells[BLOCK][2]; /* where the ranks of a slot's row and donor begin */
     uint64_t *strayed;       /* by column: the slots that have a detour for it */
     struct detour *detours, **active;
@@ -54,20 +63,27 @@ void draw_donors(uint64_t seed, int64_t tree, const int32_t *bag, int32_t n_rows
     }
 }
 
-/* Count the ranks of a column that stand for at most `threshold`. */
-static inline int32_t ranks_up_to(const struct table *table, int32_t j,
-                                  double threshold) {
+/* Narrow each search to one value. They all take their halvings together, so that none
+ * waits for its own loads. */
+static void find_cuts(struct workspace *w, int32_t n_steps) {
+    struct search *searches = w->searches;
+    for (int32_t most = w->most_ranks; most > 1; most -= most / 2)
+        for (struct search *s = searches; s < searches + n_steps; s++) {
+            int64_t half = s->width / 2;
+            s->low += half & -(int64_t)(s->low[half] <= s->threshold);
+            s->width -= half;
+        }
+}
+
+/* Count the ranks of a column that stand for at most the threshold of a done search. */
+static inline int32_t ranks_up_to(const struct table *table, int32_t j, struct search s) {
     struct column column = table->columns[j];
     if (column.unordered)
-        return threshold >= column.n_ranks ? column.n_ranks
-               : threshold > 0             ? threshold
-                                           : 0;
+        return s.threshold >= column.n_ranks ? column.n_ranks
+               : s.threshold > 0             ? s.threshold
+                                             : 0;
     if (!column.n_ranks) return 0;
-    const double *values = table->values + column.start;
-    int32_t low = 0;
-    for (int32_t width = column.n_ranks; width > 1; width -= width / 2)
-        low += (width / 2) & -(values[low + width / 2] <= threshold);
-    return low + (values[low] <= threshold);
+    return (int32_t)(s.low - (table->values + column.start)) + (*s.low <= s.threshold);
 }
 
 /* Number the splits, then fill their steps. Between the two, to[0] holds the node. */
@@ -76,14 +92,24 @@ static void prepare_steps(struct workspace *w, const struct node *nodes,
     int32_t n_steps = 0;
     for (int32_t i = 0; i < n_nodes; i++) {
         int32_t is_split = nodes[i].column >= 0;
-        w->addresses[i] = is_split ? n_steps : ~i;
+        w->addresses[i] = ~i ^ ((~i ^ n_steps) & -is_split); /* with no branch */
         w->steps[n_steps].to[0] = i;
         n_steps += is_split;
     }
     w->root = w->addresses[0];
+    static const double nothing;
+    for (int32_t i = 0; i < n_steps; i++) {
+        const struct node *node = nodes + w->steps[i].to[0];
+        const struct column *column = w->table->columns + node->column;
+        w->searches[i] = column->unordered || !column->n_ranks
+                             ? (struct search){&nothing, 1, node->value}
+                             : (struct search){w->table->values + column->start,
+                                               column->n_ranks, node->value};
+    }
+    find_cuts(w, n_steps);
     for (struct step *step = w->steps; step < w->steps + n_steps; step++) {
         struct node node = nodes[step->to[0]];
-        int32_t rank = ranks_up_to(w->table, node.column, node.value);
+        int32_t rank = ranks_up_to(w->table, node.column, w->searches[step - w->steps]);
         *step = (struct step){w->view[node.column],
                               place(rank, node.missing_right),
                               node.missing_right,
@@ -180,23 +206,31 @@ static double add_rises(const struct workspace *w, const struct node *nodes,
     return total;
 }
 
-static void walk_tree(struct workspace *w, const struct node *nodes,
+/* List the rows that have a donor, or all. Donors are among them. */
+static int32_t list_rows(const int32_t *donors, int32_t n_rows, int32_t *rows) {
+    int32_t count = 0;
+    for (int32_t row = 0; row < n_rows; row++) {
+        rows[count] = row;
+        count += !donors || donors[row] >= 0;
+    }
+    return count;
+}
+
+static void walk_tree(struct workspace *w, const struct node *nodes, int32_t n_walked,
                       const struct response *response, const int32_t *donors,
                       int32_t *leaves, double *rises) {
-    int32_t n_rows = w->table->n_rows, n_columns = w->table->n_columns;
+    int32_t n_columns = w->table->n_columns;
     double weight = 0;
     if (donors) memset(rises, 0, n_columns * sizeof *rises);
-    for (int32_t row = 0; row < n_rows && !must_stop(&w->watch, BLOCK);) {
-        int32_t size = 0;
-        for (; row < n_rows && size < BLOCK; row++) {
-            int32_t donor = donors ? donors[row] : row;
-            leaves[row] = -1;
-            w->rows[size] = row;
-            w->cells[size][0] = (int64_t)row * n_columns;
-            w->cells[size][1] = (int64_t)donor * n_columns;
-            size += donor >= 0;
+    memset(leaves, -1, w->table->n_rows * sizeof *leaves);
+    for (int32_t at = 0; at < n_walked && !must_stop(&w->watch, BLOCK); at += BLOCK) {
+        int32_t size = w->size = n_walked - at < BLOCK ? n_walked - at : BLOCK;
+        w->rows = w->walked + at;
+        for (int32_t slot = 0; slot < size; slot++) {
+            int64_t row = w->rows[slot];
+            w->cells[slot][0] = row * n_columns;
+            w->cells[slot][1] = (donors ? donors[row] : row) * n_columns;
         }
-        w->size = size;
         walk_block(w);
         for (int32_t slot = 0; slot < size; slot++)
             leaves[w->rows[slot]] = ~w->at[slot];
@@ -218,20 +252,27 @@ int walk_trees(const struct table *table, const struct trees *trees,
     int64_t most_detours = BLOCK * (d < most_nodes ? d : most_nodes);
 
     struct workspace w = {.table = table, .watch = watch};
+    for (int32_t j = 0; j < d; j++)
+        if (!table->columns[j].unordered && table->columns[j].n_ranks > w.most_ranks)
+            w.most_ranks = table->columns[j].n_ranks;
     struct scratch scratch = {0};
     RESERVE(&scratch, w.view, d);
     RESERVE(&scratch, w.recoded, view_room(table, trees));
     RESERVE(&scratch, w.steps, most_nodes);
+    RESERVE(&scratch, w.searches, most_nodes);
+    RESERVE(&scratch, w.walked, n);
     RESERVE_ZEROS(&scratch, w.strayed, d);
     RESERVE(&scratch, w.detours, most_detours + 1);
     RESERVE(&scratch, w.active, most_detours);
     RESERVE(&scratch, w.addresses, most_nodes);
     for (int32_t t = 0; t < trees->count && !scratch.failed && !w.watch.stopped; t++) {
         const struct node *nodes = trees->nodes + trees->starts[t];
-        view_columns(table, trees->level_ranks + t * trees->n_levels, w.recoded,
-                     w.view);
+        const int32_t *own = donors ? donors + t * n : NULL;
+        int32_t n_walked = list_rows(own, (int32_t)n, w.walked);
+        view_columns(table, trees->level_ranks + t * trees->n_levels, w.walked, n_walked,
+                     w.recoded, w.view);
         prepare_steps(&w, nodes, trees->starts[t + 1] - trees->starts[t]);
-        walk_tree(&w, nodes, response, donors ? donors + t * n : NULL, leaves + t * n,
+        walk_tree(&w, nodes, n_walked, response, own, leaves + t * n,
                   donors ? rises + t * d : NULL);
     }
     release(&scratch);

@@ -1,0 +1,212 @@
+/* The same regression trees as in nodes.h, more quickly, for small and plain tables.
+ *
+ * On so few rows, time goes on waiting for the step before. So a row's ranks are bytes, of
+ * which one shuffle picks the candidates. A key carries its row and its draws through the
+ * sort. Both children are summed as the rows are parted, and candidates are drawn ahead.
+ */
+#ifndef FKRFE_SMALL_H
+#define FKRFE_SMALL_H
+
+#include "nodes.h"
+#include "scratch.h"
+
+#if defined(FKRFE_AVX2)
+enum { SMALL_ROWS = 256, SHUFFLE = 16, MOST_SHUFFLES = 12 };
+
+/* A key has these bytes, from the least significant. */
+enum { DRAWS, ROW, POSITION, RANK };
+
+/* A node that is to be split. Its mean is `pivot + centre`. */
+struct small_node {
+    double pivot, centre;
+    uint16_t *rows; /* the low halves of their keys */
+    int32_t node, size, draws;
+};
+
+struct small {
+    vint keys[SMALL_ROWS + SORT_PADDING], drawn[2][SHUFFLE * MOST_SHUFFLES / LANES];
+    int32_t values[SMALL_ROWS + 2 * LANES]; /* those of `struct term` */
+    double running[SMALL_ROWS + LANES], y[SMALL_ROWS], weights[SMALL_ROWS];
+    uint16_t rows[2 * SMALL_ROWS]; /* a split moves its rows from one half to the other */
+    struct small_node stack[SMALL_ROWS];
+    int64_t n_shuffles; /* in a row of `ranks` */
+    uint8_t ranks[];
+};
+
+/* Return the room for such trees, or NULL if the problem is not for them. */
+static struct small *open_small(const struct workspace *w, const struct trees *trees,
+                                struct scratch *scratch) {
+    const int64_t n = w->table.n_rows, d = w->table.n_columns;
+    const int64_t stride = (d + SHUFFLE - 1) / SHUFFLE * SHUFFLE;
+    if (n >= SMALL_ROWS || d > SHUFFLE * MOST_SHUFFLES || w->sorted.rank_bits > 8 ||
+        w->response.n_classes || w->response.weights || w->has_missing || trees->n_levels ||
+        w->least_peeled < INT32_MAX)
+        return NULL;
+    struct small *s = reserve(scratch, 1, sizeof *s + n * stride, 1);
+    if (!s) return NULL;
+    s->n_shuffles = stride / SHUFFLE;
+    for (int64_t i = 0; i < n; i++) {
+        s->y[i] = w->response.values[i];
+        for (int64_t j = 0; j < d; j++) s->ranks[i * stride + j] = w->table.ranks[i * d + j];
+    }
+    return s;
+}
+
+INLINE void draw_ahead(struct workspace *w, vint *drawn) {
+    const int32_t *columns = draw_candidates(w).columns;
+    for (int32_t i = 0; i < w->growth.n_candidates; i++)
+        ((volatile int32_t *)drawn)[i] = columns[i];
+}
+
+/* Sum up some rows as `summarise_values` does. Make them a leaf, and push them as well if
+ * they are to be split. */
+INLINE struct small_node *add_child(struct workspace *w, const struct small *s, int32_t at,
+                                    uint16_t *rows, int32_t size, struct small_node *top) {
+    double pivot = s->y[rows[0] >> 8], sum = 0;
+    int32_t draws = rows[0] & 255;
+    for (int32_t i = 1; i < size; i++) {
+        draws += rows[i] & 255;
+        sum += s->weights[rows[i] >> 8] * (s->y[rows[i] >> 8] - pivot);
+    }
+    struct node *leaf = w->nodes + at;
+    top->pivot = pivot, top->centre = sum / draws;
+    top->rows = rows, top->node = at, top->size = size, top->draws = draws;
+    leaf->value = pivot + top->centre, leaf->vote = 1, leaf->column = LEAF;
+    leaf->next = leaf->missing_right = leaf->n_shares = 0;
+    return top + (draws >= w->growth.min_split && size > 1);
+}
+
+/* Fill the running sums, and return the spread. */
+INLINE double run_sums(struct small *s, const struct small_node *at) {
+    double so_far = 0, spread = 0, pivot = at->pivot, centre = at->centre;
+    for (int32_t i = 0; i < at->size; i++) {
+        int row = at->rows[i] >> 8;
+        double deviation = s->weights[row] * (s->y[row] - pivot - centre);
+        s->running[i] = so_far += deviation;
+        spread += fabs(deviation);
+    }
+    return spread;
+}
+
+/* Turn the running sums into the differences of whole numbers. */
+INLINE void round_sums(struct small *s, int32_t size, double scale) {
+    vint places = {0, 1, 2, 3, 4, 5, 6, 7}, before = {0};
+    for (int32_t i = 0; i < size; i += LANES, places += LANES) {
+        __m256d low = _mm256_loadu_pd(s->running + i), high = _mm256_loadu_pd(s->running + i + 4);
+        vint after = (vint)_mm256_set_m128i(_mm256_cvttpd_epi32(high * scale),
+                                            _mm256_cvttpd_epi32(low * scale));
+        after &= places < size - 1;
+        __m256i joined = _mm256_permute2x128_si256((__m256i)before, (__m256i)after, 0x21);
+        *(vint *)(s->values + i) = after - (vint)_mm256_alignr_epi8((__m256i)after, joined, 12);
+        before = after;
+    }
+}
+
+/* Make the keys for some columns, with `count` shuffles a row. Best as a constant. */
+INLINE void pick_ranks(struct small *s, const struct small_node *at, vint columns,
+                       int64_t count) {
+    vint picks[MOST_SHUFFLES]; /* A byte with its top bit set picks 0. */
+    for (int32_t k = 0; k < count; k++)
+        picks[k] = ((columns & 15) << 8 * RANK | 0x808080) | (columns >> 4 != k);
+    vuint base = (vuint)splat(INT32_MIN);
+    for (int32_t i = 0; i < at->size; i++, base += 1 << 8 * POSITION) {
+        const __m128i *ranks = (const __m128i *)s->ranks + (at->rows[i] >> 8) * count;
+        vuint key = base + at->rows[i];
+        for (int32_t k = 0; k < count; k++) {
+            __m256i part = _mm256_broadcastsi128_si256(_mm_loadu_si128(ranks + k));
+            key += (vuint)_mm256_shuffle_epi8(part, (__m256i)picks[k]);
+        }
+        s->keys[i] = (vint)key;
+    }
+}
+
+/* Look up the values of a key's rows: in one register, in two, or else in memory. */
+INLINE vint values_at(const struct small *s, const vint *key, int n_registers) {
+    const __m256i *values = (const __m256i *)s->values, places = (__m256i)(*key >> 8 * POSITION);
+    __m256i low = _mm256_permutevar8x32_epi32(_mm256_loadu_si256(values), places);
+    if (n_registers == 1) return (vint)low;
+    if (n_registers == 2) {
+        __m256i high = _mm256_permutevar8x32_epi32(_mm256_loadu_si256(values + 1), places);
+        __m256 is_high = (__m256)((vuint)*key << (28 - 8 * POSITION));
+        return (vint)_mm256_blendv_ps((__m256)low, (__m256)high, is_high);
+    }
+    vint found;
+    UNROLLED for (int lane = 0; lane < LANES; lane++)
+        found[lane] = s->values[((const uint8_t *)key)[4 * lane + POSITION]];
+    return found;
+}
+
+INLINE struct cuts scan_small(const struct small *s, const struct small_node *at,
+                              int n_registers) {
+    const struct sorted sorted = {.keys = (vint *)s->keys, .row_bits = 8 * RANK};
+    struct cuts best = {.gain = splat(-1)};
+    vint left = {0}, sum = {0};
+    for (int32_t i = 0; i < at->size - 1; i++) {
+        left += s->keys[i] & 255;
+        sum += values_at(s, s->keys + i, n_registers);
+        offer_cut(&best, &sorted, i, to_float(sum) * to_float(sum), left, at->draws - left);
+    }
+    return best;
+}
+
+/* Split a node if a candidate varies in it, and return the new top of the stack. */
+INLINE struct small_node *split_small(struct workspace *w, struct small *s,
+                                      const struct small_node *at, double scale,
+                                      const vint *drawn, struct small_node *top) {
+    static const vint lane_numbers = {0, 1, 2, 3, 4, 5, 6, 7};
+    uint16_t *parted = s->rows + ((at->rows - s->rows) ^ SMALL_ROWS);
+    int32_t gain = -1, size = at->size, column = 0, n_left = 0, below = 0, above = 0;
+    for (int32_t first = 0; first < w->growth.n_candidates; first += LANES, drawn++) {
+        if (s->n_shuffles == 1) pick_ranks(s, at, *drawn, 1);
+        else if (s->n_shuffles == 2) pick_ranks(s, at, *drawn, 2);
+        else pick_ranks(s, at, *drawn, s->n_shuffles);
+        if (size <= 4) s->keys[size] = s->keys[size + 1] = splat(INT32_MAX), sort_leaf(s->keys, 4);
+        else lane_sort(s->keys, size);
+        if (!first) round_sums(s, size, scale);
+        struct cuts cuts = size <= LANES       ? scan_small(s, at, 1)
+                           : size <= 2 * LANES ? scan_small(s, at, 2)
+                                               : scan_small(s, at, 0);
+        cuts.gain |= lane_numbers >= w->growth.n_candidates - first;
+        int lane = best_lane(cuts.gain);
+        if (cuts.gain[lane] <= gain) continue;
+        gain = cuts.gain[lane], column = (*drawn)[lane], n_left = cuts.last[lane] + 1;
+        const uint32_t *keys = (const uint32_t *)s->keys + lane;
+        below = keys[(n_left - 1) * LANES] >> 8 * RANK ^ 128;
+        above = keys[n_left * LANES] >> 8 * RANK ^ 128;
+        for (int32_t i = 0; i < size; i++) ((volatile uint16_t *)parted)[i] = (uint16_t)keys[i * LANES];
+    }
+    if (gain < 0) return top;
+    int32_t left = w->n_nodes;
+    struct small_node *right = top;
+    top = add_child(w, s, left + 1, parted + n_left, size - n_left, top);
+    int right_is_larger = 2 * right->draws > at->draws;
+    top = add_child(w, s, left, parted, n_left, top);
+    open_node(w, at->node, column, below, above, right_is_larger);
+    return top;
+}
+
+static void grow_small_tree(struct workspace *w, struct small *s, struct sample bag) {
+    for (int32_t i = 0; i < bag.size; i++) {
+        s->rows[i] = (uint16_t)(bag.rows[i] << 8 | row_at(bag, i)->draws);
+        s->weights[bag.rows[i]] = row_at(bag, i)->weight;
+    }
+    w->n_nodes = 1;
+    struct small_node *top = add_child(w, s, 0, s->rows, bag.size, s->stack);
+    draw_ahead(w, s->drawn[0]);
+    for (int turn = 0; top > s->stack;) {
+        top--;
+        const struct small_node at = {top->pivot, top->centre, top->rows, top->node, top->size, top->draws};
+        double spread = run_sums(s, &at);
+        if (spread < FIXED_TOTAL * DBL_MIN) continue;
+        draw_ahead(w, s->drawn[turn ^= 1]);
+        top = split_small(w, s, &at, FIXED_TOTAL / spread, s->drawn[!turn], top);
+    }
+    must_stop(&w->watch, 8 * bag.size);
+}
+#else
+struct small;
+#define open_small(w, trees, scratch) NULL
+#define grow_small_tree(w, small, bag) (void)0
+#endif
+
+#endif
