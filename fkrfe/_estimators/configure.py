@@ -33,7 +33,7 @@ from fkrfe._selection.plan import Plan, affords_all_pairs, screen_width
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import screen_and_eliminate
 from fkrfe._selection.rescreen import rescreen, shortlist
-from fkrfe._selection.select import Stage, run
+from fkrfe._selection.select import Stage
 from fkrfe._selection.size_rules import BY_LOSS
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import Settings
@@ -216,7 +216,7 @@ def make_stages(plan: Plan) -> list[Stage]:
         (forest_panel, not plan.smooth and not plan.published),
     )
     return search + _used(
-        (partial(pairs, partial(run, search)), plan.pairs),
+        (partial(pairs, search), plan.pairs),
         (amounts, is_adaptive and plan.smooth),
         (tails, is_adaptive and plan.smooth),
         (spread, is_adaptive),

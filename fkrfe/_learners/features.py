@@ -5,7 +5,7 @@ lie in rows here, (m, n), and a missing value takes the middle.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -108,7 +108,7 @@ class Features:
             return self._standardised(_normal_scores(self._patterns))
         if self._own is not None:
             ranks = np.vstack([np.arange(1, 2 * n, 2), ranks[self._own]])
-        return self._standardised(_normal_scores(np.arange(2 * n) / (2 * n)).take(ranks))
+        return self._standardised(_scores_by_rank(n).take(ranks))
 
     def _spread(self, by_pattern: Floats) -> Floats:
         if self._own is None:
@@ -169,6 +169,11 @@ def read_features(
 
 def _normal_scores(quantiles: Floats) -> Floats:
     return ndtri(0.02 + 0.96 * quantiles)
+
+
+@lru_cache(2)
+def _scores_by_rank(n_rows: int) -> Floats:
+    return _normal_scores(np.arange(2 * n_rows) / (2 * n_rows))
 
 
 def _indicators(table: Table) -> tuple[Indices, Indices]:

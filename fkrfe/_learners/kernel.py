@@ -5,17 +5,19 @@ A panel that is chosen to reproduce them, and not y, takes in little of y's nois
 is projection predictive selection (Piironen, Paasiniemi and Vehtari, 2020).
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
+from scipy.sparse import csr_array, vstack
 
 from fkrfe._data import Floats, Indices
 from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import Rows
 from fkrfe._learners.ridge import Ridge, Spectrum, matern
 
-VIEWS = ("scores", "values")  # attributes of `Features`
+RARE = 0.03  # of the values are stored, where sparse products are the quicker
 OWN_SHARE = 0.2  # of y itself in what a panel reproduces
 RELIABLE = 0.4  # the share of y that the reference must explain for all of that
 PANEL_RIDGE = 2.0  # the panel's penalty, over the share that the reference leaves
@@ -24,7 +26,7 @@ Blocks = Iterable[tuple[Indices, Features]]
 
 
 class Reference(NamedTuple):
-    view: str
+    view: str  # an attribute of `Features`
     ridge: Ridge
 
 
@@ -37,30 +39,46 @@ class Panel(NamedTuple):
 
 
 def fit_references(
-    blocks: Blocks, rows: Rows, *targets: Floats, hopeless: float = np.inf
+    read: Callable[[], Blocks], rows: Rows, *targets: Floats, hopeless: float = np.inf
 ) -> list[Reference]:
     """Find for each target the kernel, on all the features, with the least error.
 
     No other is tried if the linear kernel of the scores leaves `hopeless` of the first.
     """
-    n, found = len(rows.indices), []
-    grams = {view: np.zeros((n, n)) for view in VIEWS}
-    for _, features in blocks:
-        for view, gram in grams.items():
-            gram += getattr(features, view).T @ getattr(features, view)
 
     def fit(view: str, kernel: Floats) -> list[Reference]:
         spectrum = Spectrum.of(rows, kernel)
         return [Reference(view, spectrum.fit(target)) for target in targets]
 
-    for view in VIEWS:  # Each matrix goes as soon as it can, since it is n x n.
-        found.append(fit(view, gram := grams.pop(view)))
-        if len(found) == 1 and found[0][0].ridge.unexplained >= hopeless:
-            break
+    found: list[list[Reference]] = []
+    for view in "scores", "values":  # Each matrix goes as soon as it can: it is n x n.
+        gram = _gram((getattr(part, view) for _, part in read()), len(rows.indices))
+        linear = fit(view, gram)
+        if not found and linear[0].ridge.unexplained >= hopeless:
+            return linear
         gram = matern(gram, gram.diagonal(), gram.diagonal())
-        found.append(fit(view, gram))
-    by_target = zip(*found[2:], *found[:2], strict=True)  # In a tie, values win.
+        found[:0] = linear, fit(view, gram)  # In a tie, values win.
+    by_target = zip(*found, strict=True)
     return [min(fits, key=lambda fit: fit.ridge.unexplained) for fits in by_target]
+
+
+def _gram(blocks: Iterable[Floats], n: int) -> Floats:
+    """Sum F' F. Most of a rare feature is its lowest value, which is taken out first."""
+    gram, shifts, rare = np.zeros((n, n), order="F"), np.zeros(n), []
+    for features in blocks:
+        lowest = features.min(axis=1, keepdims=True)
+        if np.count_nonzero(is_above := features > lowest) > RARE * features.size:
+            dsyrk(1, features.T, 1, gram, overwrite_c=True)
+            continue
+        places = np.divmod(np.flatnonzero(is_above), n)
+        steps = features[places] - lowest[places[0], 0]
+        rare.append(csr_array((steps, places), features.shape))
+        shifts += lowest[:, 0] @ rare[-1] + np.vdot(lowest, lowest) / 2
+    gram += np.triu(gram, 1).T
+    if rare:
+        gram += ((whole := vstack(rare, "csr")).T @ whole).toarray()
+        gram += shifts + shifts[:, None]
+    return gram
 
 
 def own_share(explained: float) -> float:

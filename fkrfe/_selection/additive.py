@@ -27,10 +27,10 @@ def additive(problem: Problem, path: Path) -> Path:
 
 
 def additive_alone(problem: Problem) -> float:
-    """Return the best criterion of a search without forests, beyond the kept columns."""
+    """Return the best criterion of one quick search, beyond the kept columns."""
     pool = highest(problem.first_screen.priorities, additive_width(problem), problem.seed)
     keep = problem.plan.keep
-    fits = [*additive_fits(problem, pool, problem.objective, problem.criterion, keep)]
+    fits = [*additive_fits(problem, pool, problem.objective, problem.criterion)]
     without = min([0, *(fit.criterion for fit in fits if len(fit.features) == len(keep))])
     return min((fit.criterion for fit in fits), default=0) - without
 
@@ -48,7 +48,7 @@ def add_additive(problem: Problem, path: Path, scores: Floats, round_: int) -> P
 def additive_width(problem: Problem) -> int:
     """Count the columns of one search. With many outputs, each takes more time."""
     cells = CELLS // max(problem.objective.n_free // 4, 1)
-    return max(cells // problem.columns.n_rows, problem.plan.screen_size // 2, 1)
+    return max(cells // problem.columns.n_rows, problem.plan.screen_size // 4, 1)
 
 
 def additive_fits(

@@ -1,6 +1,7 @@
 """The stage for a signal that many columns share."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ MOST_COLUMNS = 10_000
 PANEL_CELLS = 2**21  # rows times the best scored columns, among which a panel is chosen
 
 FAINT = 1.0  # a fall in the misfit, far short of a kernel's margin
+FAR_SHORT = 0.2  # of the share of y that a kernel must explain to lead
 DOUBT = 1.0  # standard errors by which a few columns must beat all the others
 PANEL_SHARE = 0.85  # of what the widest panel explains
 LEAST_PANEL = 16  # Fewer columns would average out too little of their own noise.
@@ -29,7 +31,7 @@ def kernel(problem: Problem, path: Path) -> Path:
     """Fit all the columns at once and, if that does best, find a panel to match."""
     leader, criterion, fits = path.leader, problem.criterion, _Fits(problem)
     problem.progress.begin(KERNEL, len(sample := fits.sample))
-    whole, reference = fits.on_all(*fits.left)
+    whole, reference = fits.on_all(*fits.left, to_beat=leader.criterion)
     if (value := fits.value(whole)) >= fits.baseline:
         return path
     if leader.criterion >= 0:
@@ -115,14 +117,16 @@ class _Fits:
         return read_features(self._problem.columns, columns, self.rows.indices)
 
     def on(self, columns: Indices, *targets: Floats) -> list[Reference]:
-        return fit_references(self.blocks(columns), self.rows, *targets)
+        return fit_references(partial(self.blocks, columns), self.rows, *targets)
 
-    def on_all(self, *targets: Floats) -> list[Reference]:
-        """With more columns than rows, kernels are alike unless one sees something."""
-        is_wide = len(self.sample) > len(self.rows.indices)
-        hopeless = 1 - FAINT / self._n_observed if is_wide else np.inf
-        blocks = self.blocks(self.sample)
-        return fit_references(blocks, self.rows, *targets, hopeless=hopeless)
+    def on_all(self, *targets: Floats, to_beat: float = 0) -> list[Reference]:
+        """With more columns than rows, kernels are too alike to try all if one fails."""
+        criterion, hopeless = self._problem.criterion, np.inf
+        if len(self.sample) > len(self.rows.indices):
+            needed = -np.expm1((to_beat - self.baseline) / criterion.n / criterion.n_free)
+            hopeless = 1 - max(FAINT / self._n_observed, FAR_SHORT * needed)
+        read = partial(self.blocks, self.sample)
+        return fit_references(read, self.rows, *targets, hopeless=hopeless)
 
     def value(self, fit: Reference) -> float:
         return self._misfit(self._given + fit.ridge.left_out) + self.margin

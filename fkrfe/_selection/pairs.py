@@ -1,6 +1,6 @@
 """The stage for pairs of columns that matter only together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -14,19 +14,21 @@ from fkrfe._learners.products import Product, fit_factors
 from fkrfe._screening.pair_scan import best_of_all, best_partners
 from fkrfe._screening.planes import pack_block
 from fkrfe._selection.costs import PAIRS, searching_stages
+from fkrfe._selection.dense import kernel
 from fkrfe._selection.pair_search import count_pairs, scan_targets
 from fkrfe._selection.path import Path, Step, join
 from fkrfe._selection.problem import Problem
+from fkrfe._selection.select import Stage, run
 
 ALPHA = 0.05  # the p-value, over all pairs, with which one becomes a candidate
-N_REFITTED = 48  # of a scan's best pairs
+N_REFITTED = 48  # of a scan's best pairs. On very many rows, a quarter of that will do.
 N_LEADING = 6  # of the leader's columns, whose pairs are refitted too
 MOST_SCANS = 4
 MOST_PRODUCTS = 16
 
 
-def pairs(search: Callable[[Problem], Path], problem: Problem, path: Path) -> Path:
-    """If the residuals show pairs, `search` again with their products as columns.
+def pairs(stages: Sequence[Stage], problem: Problem, path: Path) -> Path:
+    """If the residuals show pairs, run `stages` again with their products as columns.
 
     A product pays for the search among all pairs, and brings both of its members into
     a set. The new path replaces the old one if its leader has a product.
@@ -37,7 +39,9 @@ def pairs(search: Callable[[Problem], Path], problem: Problem, path: Path) -> Pa
         return path
     columns = ExtendedColumns(problem.columns, _values(problem, products).T)
     problem.progress.expect(searching_stages(problem.plan))
-    found = search(replace(problem, columns=columns, n_products=len(products)))
+    # A few more columns do not help the kernel to a lead that it lacked.
+    stages = [s for s in stages if s is not kernel or path.leader.reference_error]
+    found = run(stages, replace(problem, columns=columns, n_products=len(products)))
     places = found.leader.features - problem.columns.n_columns
     if found.leader.criterion >= 0 or places.max() < 0:
         return path
@@ -75,8 +79,9 @@ def _find_products(problem: Problem, path: Path) -> list[Product]:
         return main_effects(table, y, problem.n_effective, columns.n_columns, given)
 
     left = leftover()
+    count = min(max(2**17 // columns.n_rows, N_REFITTED // 4), N_REFITTED)
     for _ in range(MOST_SCANS):
-        how = scan_targets(left, y), N_REFITTED, problem.threads
+        how = scan_targets(left, y), count, problem.threads
         if packed is None:
             found = best_partners(columns, join(known, problem.screened), *how)
         else:

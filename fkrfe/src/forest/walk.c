@@ -40,6 +40,7 @@ struct workspace {
     struct search *searches; /* by step */
     int32_t most_ranks, *walked; /* the rows that a tree takes */
     int32_t root, *addresses; /* by node: its step, or ~node for a leaf */
+    int32_t chain_length, *chain, *exits; /* NULL unless a column is mostly zeros */
     int32_t size, *rows, at[BLOCK];
     int64_t cells[BLOCK][2]; /* where the ranks of a slot's row and donor begin */
     uint64_t *strayed;       /* by column: the slots that have a detour for it */
@@ -124,6 +125,33 @@ static inline int64_t goes_right(const struct step *step, int64_t cell) {
     return place(step->ranks[cell], step->missing_right) > step->cut;
 }
 
+/* Splits on columns that are mostly zeros make a long chain, which most rows follow far.
+ * List its steps and its end, and find the first at which each row leaves it. */
+static void trace_chain(struct workspace *w) {
+    int32_t length = 0, at = w->root;
+    memset(w->exits, 127, w->table->n_rows * sizeof *w->exits);
+    while (at >= 0 && w->table->columns[w->steps[at].column].zero_rank) {
+        const struct step *step = w->steps + at;
+        const struct column column = w->table->columns[step->column];
+        const struct cell *cell = w->table->stored + column.first_stored;
+        int turn = place(column.zero_rank, step->missing_right) > step->cut;
+        for (const struct cell *end = cell + column.n_stored; cell < end; cell++)
+            if ((place(cell->rank, step->missing_right) > step->cut) != turn &&
+                w->exits[cell->row] > length)
+                w->exits[cell->row] = length;
+        w->watch.work += column.n_stored / 4;
+        w->chain[length++] = at, at = step->to[turn];
+    }
+    w->chain[w->chain_length = length] = at;
+}
+
+/* Where a row begins: as far down the chain as neither it nor its donor has left it. */
+static inline int32_t first_step(const struct workspace *w, int32_t row, int32_t donor) {
+    if (!w->exits) return w->root;
+    int32_t first = w->exits[row] < w->exits[donor] ? w->exits[row] : w->exits[donor];
+    return w->chain[first < w->chain_length ? first : w->chain_length];
+}
+
 /* Find the block's leaves. Permuting a column changes a row's leaf only if the donor
  * turns the other way at a split on that column: note a detour at the first such.
  * That is 1.4 times as fast as one at the first split on each column of the path. */
@@ -131,9 +159,9 @@ static void walk_block(struct workspace *w) {
     const struct step *steps = w->steps;
     uint64_t *strayed = w->strayed;
     struct detour *detour = w->detours;
-    int32_t active[BLOCK], n_active = w->root >= 0 ? w->size : 0;
+    int32_t active[BLOCK], n_active = 0;
     for (int32_t slot = 0; slot < w->size; slot++)
-        active[slot] = slot, w->at[slot] = w->root;
+        active[n_active] = slot, n_active += w->at[slot] >= 0;
     while (n_active) {
         int64_t n_kept = 0;
         for (int32_t i = 0; i < n_active; i++) {
@@ -227,9 +255,10 @@ static void walk_tree(struct workspace *w, const struct node *nodes, int32_t n_w
         int32_t size = w->size = n_walked - at < BLOCK ? n_walked - at : BLOCK;
         w->rows = w->walked + at;
         for (int32_t slot = 0; slot < size; slot++) {
-            int64_t row = w->rows[slot];
-            w->cells[slot][0] = row * n_columns;
-            w->cells[slot][1] = (donors ? donors[row] : row) * n_columns;
+            int32_t row = w->rows[slot], donor = donors ? donors[row] : row;
+            w->cells[slot][0] = (int64_t)row * n_columns;
+            w->cells[slot][1] = (int64_t)donor * n_columns;
+            w->at[slot] = first_step(w, row, donor);
         }
         walk_block(w);
         for (int32_t slot = 0; slot < size; slot++)
@@ -252,10 +281,13 @@ int walk_trees(const struct table *table, const struct trees *trees,
     int64_t most_detours = BLOCK * (d < most_nodes ? d : most_nodes);
 
     struct workspace w = {.table = table, .watch = watch};
-    for (int32_t j = 0; j < d; j++)
-        if (!table->columns[j].unordered && table->columns[j].n_ranks > w.most_ranks)
-            w.most_ranks = table->columns[j].n_ranks;
+    int has_chains = 0;
+    for (const struct column *c = table->columns; c < table->columns + d; c++) {
+        has_chains |= c->zero_rank > 0;
+        if (!c->unordered && c->n_ranks > w.most_ranks) w.most_ranks = c->n_ranks;
+    }
     struct scratch scratch = {0};
+    if (has_chains) RESERVE(&scratch, w.chain, most_nodes), RESERVE(&scratch, w.exits, n);
     RESERVE(&scratch, w.view, d);
     RESERVE(&scratch, w.recoded, view_room(table, trees));
     RESERVE(&scratch, w.steps, most_nodes);
@@ -272,6 +304,7 @@ int walk_trees(const struct table *table, const struct trees *trees,
         view_columns(table, trees->level_ranks + t * trees->n_levels, w.walked, n_walked,
                      w.recoded, w.view);
         prepare_steps(&w, nodes, trees->starts[t + 1] - trees->starts[t]);
+        if (w.exits) trace_chain(&w);
         walk_tree(&w, nodes, n_walked, response, own, leaves + t * n,
                   donors ? rises + t * d : NULL);
     }
