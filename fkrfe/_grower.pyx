@@ -17,7 +17,7 @@ from forest_structs cimport (
 
 cdef extern from "forest/grow.h" nogil:
     struct growth:
-        int32_t n_candidates, min_split, most_rows
+        int32_t n_candidates, min_split, most_rows, is_quick
         uint64_t seed
         int64_t first_tree
 

@@ -90,10 +90,9 @@ class Columns(ABC):
             values[:, ~coded] = (self._recall if self.is_lazy else self._numbers)(
                 indices[~coded]
             )
-        for position in np.flatnonzero(coded):
-            index = int(indices[position])
-            values[:, position] = self._codes(index)
-            n_levels[position] = self._n_unordered(index)
+        if categories := indices[coded].tolist():
+            values[:, coded] = self._codes(categories)
+            n_levels[coded] = [*map(self._n_unordered, categories)]
         return Table(values, n_levels)
 
     @abstractmethod
@@ -131,7 +130,10 @@ class Columns(ABC):
     def _n_unordered(self, index: int) -> int:
         return 0 if index in self.ordered else len(self.levels[index])
 
-    def _codes(self, index: int) -> Floats:
+    def _codes(self, indices: list[int]) -> NDArray[Any]:
+        return np.transpose([*map(self._encode, indices)])
+
+    def _encode(self, index: int) -> Floats:
         labels, levels = self._labels(index), self.levels[index]
         codes = encode(labels, levels)
         if levels and np.isnan(codes).all() and (unseen := distinct(labels)):

@@ -7,6 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
+from fkrfe._columns import words
 from fkrfe._columns.mixed import Column, MixedColumns
 from fkrfe._columns.orders import category_order
 from fkrfe._data import Indices
@@ -89,6 +90,14 @@ class PandasColumns(MixedColumns):
             return Column(values)
         order = dtype.categories.tolist() if dtype.ordered else None
         return Column(values, True, order)
+
+    def _read_words(self, indices: Indices) -> words.Words | None:
+        arrays = [*map(self._array, indices.tolist())]
+        if all(hasattr(array, "categories") for array in arrays):
+            return words.from_categoricals(arrays)
+        if all(hasattr(array, "_pa_array") for array in arrays):
+            return words.from_arrow([array.__arrow_array__() for array in arrays])
+        return super()._read_words(indices)
 
     def _array(self, index: int) -> Any:
         # pandas' own accessor takes 1.4 µs a column, and any public one 10 to 20.

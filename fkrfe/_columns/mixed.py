@@ -10,22 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._columns.base import Columns, Work, cut_columns
-from fkrfe._columns.labels import PLAIN_TYPES, distinct, is_number, plain
+from fkrfe._columns.labels import PLAIN_TYPES, distinct, encode, is_number, plain
 from fkrfe._columns.numeric import for_kernels
 from fkrfe._columns.orders import natural_order
-from fkrfe._columns.text import (
-    check_text,
-    check_types,
-    quantity_among,
-    warn_of_spellings,
-    warn_of_units,
-)
+from fkrfe._columns.text import Doubts, check_text, check_types, may_be_misread
+from fkrfe._columns.words import MISSING, Words, from_lists
 from fkrfe._data import MAX_LEVELS, Block, Codes, Indices
 from fkrfe._threads import Threads, ranges
-from fkrfe._warnings import listed
 
 _NOT_NUMERIC = 0
 _UNORDERED_BLOCK = 2**14  # values: the filter shuffles these, at 60 times the cost
+_WORDS_BLOCK = 2**17
 
 
 class Column(NamedTuple):
@@ -79,6 +74,10 @@ class MixedColumns(Columns):
     def _block(self, indices: Indices) -> Block:
         if np.all(self._dtype_codes[indices] != _NOT_NUMERIC):
             return Block(self._numbers(indices))
+        if indices[0] in self.ordered and (
+            (codes := self._from_bytes(indices.tolist())) is not None
+        ):
+            return Block(codes)
         table = self.take(indices)
         return Block(table.values, unordered=bool(table.n_levels.any()))
 
@@ -126,28 +125,76 @@ class MixedColumns(Columns):
             order = order and [level for level in order if level not in self.codes]
         return Column(values, categorical, order)
 
+    def _read_words(self, indices: Indices) -> Words | None:
+        """Read all the rows of some columns, if they hold only a few words."""
+        columns = [*map(self._read_column, indices.tolist())]
+        kinds = {(column.categorical, column.order is None) for column in columns}
+        if kinds not in ({(True, True)}, {(False, True)}):
+            return None
+        return from_lists([column.values for column in columns], columns[0].categorical)
+
     def _find_levels(self) -> None:
-        warned, with_units = False, {}
-        for index in np.flatnonzero(self._dtype_codes == _NOT_NUMERIC).tolist():
-            labels, categorical, order = self._plain_column(index)
-            levels = distinct(labels if order is None else map(plain, order))
-            if len(levels) > MAX_LEVELS:
-                raise ValueError(
-                    f"{self._title(index)} has {len(levels):,} levels, and the limit "
-                    f"is {MAX_LEVELS:,}. Remove the unused ones, or use their codes."
-                )
-            if not categorical and levels and all(map(is_number, levels)):
+        """Judge each column, or else take the verdict on one with the same words."""
+        doubts, judged = Doubts(), dict[Hashable, int]()
+        others = np.flatnonzero(self._dtype_codes == _NOT_NUMERIC)
+        for span in ranges(len(others), max(_WORDS_BLOCK // self.shape[0], 1)):
+            indices = others[span].tolist()
+            if (words := self._read_words(others[span])) is None:
+                for index in indices:
+                    self._judge(index, doubts)
                 continue
-            natural = natural_order(levels) if order is None else None
-            if not categorical and (natural is None or len(natural) == 2):
-                title = self._title(index)
-                check_text(title, labels, levels)
-                warned = warned or warn_of_spellings(title, levels)
-                if example := quantity_among(levels):
-                    with_units[self.name(index)] = example
-            if order is not None or natural is not None:
-                self.ordered[index] = order is not None
-            self.levels[index] = natural or levels
-        if with_units:
-            names, (example, *_) = listed([*with_units]), with_units.values()
-            warn_of_units(f"Column(s) {names}", example)
+            words = words._replace(codes=words.codes[:, self._rows])
+            is_plain = not any(map(may_be_misread, words.vocabulary[:-1]))
+            tables: dict[int, NDArray[np.uint8]] = {}
+            keys = words.by_first_appearance()
+            for index, key, codes in zip(indices, keys, words.codes, strict=True):
+                first = judged.setdefault(key, index) if is_plain else index
+                if first == index:
+                    self._judge(index, doubts)
+                else:
+                    self.levels[index] = self.levels[first]
+                    if first in self.ordered:
+                        self.ordered[index] = self.ordered[first]
+                if first not in tables:
+                    known = encode(words.vocabulary, self.levels[first])
+                    tables[first] = np.nan_to_num(known, nan=MISSING).astype(np.uint8)
+                self._bytes[index] = tables[first].take(codes).tobytes()
+        doubts.warn()
+
+    def _judge(self, index: int, doubts: Doubts) -> None:
+        """Find a column's levels and their order, unless it holds numbers."""
+        labels, categorical, order = self._plain_column(index)
+        levels = distinct(labels if order is None else map(plain, order))
+        if len(levels) > MAX_LEVELS:
+            raise ValueError(
+                f"{self._title(index)} has {len(levels):,} levels, and the limit "
+                f"is {MAX_LEVELS:,}. Remove the unused ones, or use their codes."
+            )
+        if not categorical and levels and all(map(is_number, levels)):
+            return
+        natural = natural_order(levels) if order is None else None
+        if not categorical and (natural is None or len(natural) == 2):
+            check_text(self._title(index), labels, levels)
+            doubts.note(self.name(index), self._title(index), levels)
+        if order is not None or natural is not None:
+            self.ordered[index] = order is not None
+        self.levels[index] = natural or levels
+
+    @cached_property
+    def _bytes(self) -> dict[int, bytes]:
+        """The codes of the columns of a few words, which a fit reads many times."""
+        return {}
+
+    def _from_bytes(self, indices: list[int]) -> NDArray[Any] | None:
+        if not all(map(self._bytes.__contains__, indices)):
+            return None
+        joined = b"".join(map(self._bytes.__getitem__, indices))
+        codes = np.frombuffer(joined, np.uint8).reshape(len(indices), -1).T
+        return for_kernels(codes, (MISSING,))
+
+    def _codes(self, indices: list[int]) -> NDArray[Any]:
+        if (codes := self._from_bytes(indices)) is not None:
+            return codes
+        if len(indices) == 1:
+            return super()._codes(indices)
+        return np.hstack([self._codes([index]) for index in indices])

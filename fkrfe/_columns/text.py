@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fkrfe._columns.labels import distinct, is_missing, is_number, unboxed
-from fkrfe._warnings import warn
+from fkrfe._warnings import listed, warn
 
 # Numbers as people write them: 1,5  1 234.5  <0.01  (12)  $3  4%  1e-3  5.2 mg/l
 _NUMBER = re.compile(
@@ -24,6 +24,29 @@ _DATE = re.compile(
     rf"|\d\d?[-. ]+{_MONTH}[- ]\d\d(\d\d)?|{_MONTH} \d\d?,? \d{{4}})([T\s,].*)?",
     re.IGNORECASE,
 )
+
+
+class Doubts:
+    """Warns of the first column with look-alike levels, and of all that have units."""
+
+    def __init__(self) -> None:
+        self._warned, self._with_units = False, dict[Any, str]()
+
+    def note(self, name: Any, title: str, levels: list[Any]) -> None:
+        self._warned = self._warned or warn_of_spellings(title, levels)
+        if example := quantity_among(levels):
+            self._with_units[name] = example
+
+    def warn(self) -> None:
+        if self._with_units:
+            example, *_ = self._with_units.values()
+            warn_of_units(f"Column(s) {listed([*self._with_units])}", example)
+
+
+def may_be_misread(label: Any) -> bool:
+    """Tell whether a label looks like a date, a number or a quantity."""
+    is_quantity = _QUANTITY.fullmatch(_as_text(label)) is not None
+    return is_quantity or _is_date(label) or _looks_numeric(label)
 
 
 def check_types(title: str, values: list[Any]) -> None:

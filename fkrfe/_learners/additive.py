@@ -60,7 +60,9 @@ class Search:
         """
         models = self._descend(self._dictionary.trends_of(start))
         if restarts:
-            strength = (self._products[:, : len(self._dictionary.owners)] ** 2).sum(axis=0)
+            strength = (self._products[:, : len(self._dictionary.owners)] ** 2).sum(
+                axis=0
+            )
             count = min(self._most_terms // 2, 2 * PATIENCE)
             strongest = np.argsort(-strength, kind="stable")[:count].tolist()
             models += self._descend([]) + self._descend([(i, -1) for i in strongest])
@@ -122,7 +124,9 @@ class Search:
         """Note the product of each new term with every row of the dictionary."""
         if new := [term for term in terms if term not in self._overlaps]:
             vectors = self._dictionary.vectors(new).astype(np.float32)
-            self._overlaps.update(zip(new, vectors @ self._dictionary.all.T, strict=True))
+            self._overlaps.update(
+                zip(new, vectors @ self._dictionary.all.T, strict=True)
+            )
 
     def _next(
         self,
@@ -133,7 +137,10 @@ class Search:
         lengths: Singles,
     ) -> Term:
         """Find the term that lowers the criterion most, or raises it least."""
-        m, (singles, pairs) = len(self._dictionary.owners), self._penalty.additions(uses)
+        m, (singles, pairs) = (
+            len(self._dictionary.owners),
+            self._penalty.additions(uses),
+        )
 
         def misfits(pulls: Singles, lengths: Singles) -> Floats:
             left = self._loss.changed(errors, pulls, -1 / lengths)
@@ -156,7 +163,10 @@ class Search:
         slopes, left = inverse @ (vectors @ self._targets), np.arange(len(terms))
         while terms and frozenset(terms) not in self._pruned:
             self._pruned.add(frozenset(terms))
-            errors, uses = self._targets - vectors.T @ slopes, self._dictionary.uses(terms)
+            errors, uses = (
+                self._targets - vectors.T @ slopes,
+                self._dictionary.uses(terms),
+            )
             yield Model(self._value(terms, uses, errors), list(terms))
             losses = self._loss.changed(errors, slopes[left].T, 1 / inverse[left, left])
             misfits = self._misfit(losses, len(terms) - 1)

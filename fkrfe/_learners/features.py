@@ -32,7 +32,9 @@ class Features:
     @cached_property
     def values(self) -> Floats:
         """The standardised values: the table's rows, then the new ones."""
-        low, high = (end(self._known, axis=1, keepdims=True) for end in (np.min, np.max))
+        low, high = (
+            end(self._known, axis=1, keepdims=True) for end in (np.min, np.max)
+        )
         if is_odd := not np.isfinite([low, high]).all():
             finite = np.isfinite(self._known)
             low = self._known.min(axis=1, where=finite, initial=np.inf, keepdims=True)
@@ -160,7 +162,11 @@ def read_features(
     # Each read of a CSR matrix or a Dask array can pass over all of it.
     for read in ranges(len(indices), max(8 * _BLOCK // columns.n_rows, 64)):
         table = columns.take(indices[read])
-        values = table.values.T[:, rows] if isinstance(rows, slice) else table.values.T.take(rows, 1)
+        values = (
+            table.values.T[:, rows]
+            if isinstance(rows, slice)
+            else table.values.T.take(rows, 1)
+        )
         table = Table(values.T, table.n_levels)
         for span in ranges(len(table.n_levels), max(_BLOCK // len(table.values), 1)):
             features = Features(Table(table.values[:, span], table.n_levels[span]))

@@ -16,7 +16,9 @@ from fkrfe._trees.ensemble import OutOfBag, Settings, out_of_bag
 from fkrfe._trees.foreign import fit_on_even_bags, foreign_out_of_bag
 from fkrfe._trees.ranks import rank_table
 
-TREE_ROWS = 1600  # of its bag, on which a tree grows. All the other rows still judge it.
+TREE_ROWS = (
+    1600  # of its bag, on which a tree grows. All the other rows still judge it.
+)
 WIDE = 28  # columns
 
 
@@ -127,7 +129,10 @@ def best_n_candidates(
     if len(options) < 2:
         return None
     ranked = rank_table(table)
-    scaled, (n_trees, min_split) = outcome.scaled, final_size(len(table.values), outcome)
+    scaled, (n_trees, min_split) = (
+        outcome.scaled,
+        final_size(len(table.values), outcome),
+    )
 
     def loss(n_candidates: int) -> float:
         settings = Settings(n_trees // 4, n_candidates, min_split)

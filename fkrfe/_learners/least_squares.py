@@ -81,15 +81,15 @@ class Rows:
             (before,) = self._errors(basis[:, :0], np.ones((1, 0)), targets)
         return before - self._errors(basis, shrinkages, targets)
 
-    def _errors(
-        self, basis: Floats, shrinkages: Floats, targets: Floats
-    ) -> Floats:
+    def _errors(self, basis: Floats, shrinkages: Floats, targets: Floats) -> Floats:
         mean = self.roots / np.sqrt(len(self.roots))
         basis = np.column_stack([basis, self._covariates, mean])
         ones = np.ones((len(shrinkages), 1 + self._covariates.shape[1]))
         shrinkages = np.column_stack([shrinkages, ones]) * (1 - 1e-10)  # so I - S > 0
         shrunk = shrinkages[:, None] * (targets.T @ basis)
-        fits = (shrunk.reshape(-1, basis.shape[1]) @ basis.T).reshape(*shrunk.shape[:2], -1)
+        fits = (shrunk.reshape(-1, basis.shape[1]) @ basis.T).reshape(
+            *shrunk.shape[:2], -1
+        )
         errors = targets - fits.transpose(0, 2, 1)
         if self.outcome.groups is None:
             return errors / np.maximum(1 - shrinkages @ basis.T**2, 1e-10)[..., None]

@@ -12,6 +12,7 @@ from fkrfe._threads import ranges
 
 # For a kernel of unit variance: from nearly interpolating to nearly constant.
 PENALTIES = np.geomspace(1e-7, 1e3, 21)
+_TUNED = 16
 LENGTH = 1.5  # of the Matern kernel, in root mean square norms of a row
 
 
@@ -75,6 +76,13 @@ class Spectrum:
     def fit(self, targets: Floats) -> Ridge:
         """Take the penalty with the least left-out error, for each output its own."""
         shrinkages = self.values / (self.values + PENALTIES[:, None])
+        if targets.shape[1] > 2 * _TUNED and not self.rows.outcome.is_joint:
+            # Hundreds of classes share one penalty, which a few blends of them can tell.
+            signs = np.random.default_rng(0).choice([-1, 1], (targets.shape[1], _TUNED))
+            penalty = self.fit(targets @ signs).penalty
+            own = shrinkages[PENALTIES == penalty]
+            (fit,) = self.rows.shrunk_left_out(self.basis, own, targets)
+            return Ridge(penalty, fit, unexplained(fit, targets))
         spans = ranges(len(PENALTIES), max(2**17 // targets.size, 1))
         fit, least = np.zeros_like(targets), np.full(targets.shape[1], np.inf)
         penalty, outputs = np.nan, np.arange(len(least))

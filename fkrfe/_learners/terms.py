@@ -111,12 +111,16 @@ class Penalty:
         self._product_costs: dict[Term, float] = {}
 
     def __call__(self, terms: list[Term], uses: Counter[int]) -> float:
-        search = sum(map(self._entry.__getitem__, uses)) - orders(self._n_searched(uses))
+        search = sum(map(self._entry.__getitem__, uses)) - orders(
+            self._n_searched(uses)
+        )
         return search + sum([self._cost(term, len(uses)) for term in terms])
 
     def additions(self, uses: Counter[int]) -> tuple[Singles, Singles]:
         """Return what each row would add to it, and each trend as part of a product."""
-        entries = np.maximum(self._entries - self._last_order(self._n_searched(uses) + 1), 0)
+        entries = np.maximum(
+            self._entries - self._last_order(self._n_searched(uses) + 1), 0
+        )
         is_used = np.zeros(len(self._places), bool)
         is_used[[self._places[j] for j in uses]] = True
         entries[is_used.take(self._owners)] = 0

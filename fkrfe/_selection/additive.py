@@ -28,10 +28,14 @@ def additive(problem: Problem, path: Path) -> Path:
 
 def additive_alone(problem: Problem) -> float:
     """Return the best criterion of one quick search, beyond the kept columns."""
-    pool = highest(problem.first_screen.priorities, additive_width(problem), problem.seed)
+    pool = highest(
+        problem.first_screen.priorities, additive_width(problem), problem.seed
+    )
     keep = problem.plan.keep
     fits = [*additive_fits(problem, pool, problem.objective, problem.criterion)]
-    without = min([0, *(fit.criterion for fit in fits if len(fit.features) == len(keep))])
+    without = min(
+        [0, *(fit.criterion for fit in fits if len(fit.features) == len(keep))]
+    )
     return min((fit.criterion for fit in fits), default=0) - without
 
 

@@ -123,7 +123,9 @@ class _Fits:
         """With more columns than rows, kernels are too alike to try all if one fails."""
         criterion, hopeless = self._problem.criterion, np.inf
         if len(self.sample) > len(self.rows.indices):
-            needed = -np.expm1((to_beat - self.baseline) / criterion.n / criterion.n_free)
+            needed = -np.expm1(
+                (to_beat - self.baseline) / criterion.n / criterion.n_free
+            )
             hopeless = 1 - max(FAINT / self._n_observed, FAR_SHORT * needed)
         read = partial(self.blocks, self.sample)
         return fit_references(read, self.rows, *targets, hopeless=hopeless)

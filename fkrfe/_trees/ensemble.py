@@ -84,6 +84,7 @@ def grow(
         "n_candidates": settings.n_candidates,
         "min_split": settings.min_split or outcome.min_split,
         "most_rows": settings.most_rows,
+        "is_quick": settings.min_split is not None,  # Breiman's forest keeps its bits.
         "seed": seed,
     }
 

@@ -130,7 +130,9 @@ def test_false_discovery_pvalues_are_benjamini_hochberg_on_pooled_pvalues():
     runs[0, :10] += 0.5
     pooled = [np.mean(runs >= score) for score in runs[0]]
     expected = false_discovery_control(pooled)
-    assert_allclose(false_discovery_pvalues(runs[0], [runs[1:4].T, runs[4:].T]), expected)
+    assert_allclose(
+        false_discovery_pvalues(runs[0], [runs[1:4].T, runs[4:].T]), expected
+    )
 
 
 @pytest.mark.parametrize("k", ["fwe", "fdr"])

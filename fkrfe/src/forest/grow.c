@@ -70,6 +70,7 @@ static void equip(struct workspace *w, const struct trees *trees,
     RESERVE_ZEROS(scratch, w->summary.class_weights, n_classes);
     RESERVE(scratch, w->class_scan, n_classes > 3 ? n : 0);
     RESERVE(scratch, w->summary.class_sums, n_classes);
+    if (w->growth.is_quick) RESERVE(scratch, w->summary.lane_weights, n_classes * LANES);
     RESERVE(scratch, w->summary.running, n);
     RESERVE(scratch, w->levels, most_levels);
     if (n_sparse) {

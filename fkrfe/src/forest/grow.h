@@ -11,6 +11,7 @@ struct growth {
     int32_t n_candidates; /* 1..n_columns */
     int32_t min_split;    /* a node with fewer draws is a leaf */
     int32_t most_rows;    /* a larger bag is thinned to so many, if this is not 0 */
+    int32_t is_quick;     /* whether many classes may take `scan_hundreds` */
     uint64_t seed;
     int64_t first_tree; /* the number, in its forest, of the first tree to grow */
 };

@@ -140,11 +140,47 @@ static struct cuts scan_many_classes(const struct sorted *sorted, int32_t size,
     return best;
 }
 
+/* The same in a time that does not grow with the classes, but rounded otherwise. The sum
+ * of the squared excesses is W^2 sum(A^2) - 2 W W_left sum(A T) + W_left^2 sum(T^2), for
+ * the weights A of the classes on the left and T in all. A row changes one A. */
+static struct cuts scan_hundreds(const struct sorted *sorted, int32_t size,
+                                 const struct summary *node) {
+    struct cuts best = {.gain = splat(-1)};
+    int64_t own[LANES] = {0}, mixed[LANES] = {0}, all = 0;
+    const double weight = node->weight;
+    vint left = splat(0);
+    for (int32_t k = 0; k < node->n_present; k++) {
+        int64_t label = node->present[k], total = node->class_weights[label];
+        all += total * total;
+        memset(node->lane_weights + label * LANES, 0, LANES * sizeof(int32_t));
+    }
+    for (int32_t i = 0; i < size - 1; i++) {
+        const int32_t *keys = (const int32_t *)(sorted->keys + i);
+        int32_t added[LANES];
+        float squares[LANES];
+        for (int lane = 0; lane < LANES; lane++) {
+            struct term term = node->terms[keys[lane] & ((1 << sorted->row_bits) - 1)];
+            int32_t *before = node->lane_weights + term.value * LANES + lane;
+            own[lane] += (2 * (int64_t)*before + term.weight) * term.weight;
+            mixed[lane] += (int64_t)node->class_weights[term.value] * term.weight;
+            *before += added[lane] = term.weight;
+            double on_left = LANE(left, lane) + term.weight;
+            double sum = weight * (weight * own[lane] - 2 * on_left * mixed[lane]) +
+                         on_left * on_left * all;
+            squares[lane] = sum > 0 ? (float)sum : 0;
+        }
+        left += *(const vint *)added;
+        offer_cut(&best, sorted, i, *(const vfloat *)squares, left, node->weight - left);
+    }
+    return best;
+}
+
 INLINE struct cuts scan(const struct sorted *sorted, int32_t size,
                         const struct summary *node, struct class_scan *room) {
     if (node->n_present == 0) return scan_values(sorted, size, node);
     if (node->n_present == 2) return scan_few_classes(sorted, size, node, 0);
     if (node->n_present == 3) return scan_few_classes(sorted, size, node, 1);
+    if (node->n_present > 24 && node->lane_weights) return scan_hundreds(sorted, size, node);
     return scan_many_classes(sorted, size, node, room);
 }
 

@@ -25,6 +25,7 @@ struct summary {
     double mean, *running; /* room for a sum at each row */
     int32_t n_present, *present; /* the classes in the node */
     int32_t *class_weights;      /* by class; 0 for those not present */
+    int32_t *lane_weights;       /* room for them in each lane, if that may be used */
     double *class_sums;          /* room for the same as floats */
 };
 
