@@ -12,8 +12,6 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-_held = []
-
 
 def is_installed():
     return "FKRFE_BASELINE" in os.environ

@@ -69,10 +69,8 @@ def one_run(design, seed):
     rng, (draw, columns, response) = np.random.default_rng(seed), design
     covariates, effect = draw(rng)
     loadings = rng.permutation(rng.uniform(0.5, 1.5, P) * (np.arange(P) < 60))
-    X, y = (
-        COLUMNS[columns](effect[:, None] * loadings, rng),
-        RESPONSES[response](effect, rng),
-    )
+    X = COLUMNS[columns](effect[:, None] * loadings, rng)
+    y = RESPONSES[response](effect, rng)
     screens = (
         KolmogorovFilter(k, alpha=ALPHA, random_state=seed) for k in ("fwe", "fdr")
     )

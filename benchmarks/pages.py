@@ -3,7 +3,15 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def number(value, digits=3):
+    if np.isnan(value):
+        return ""
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
 def table(rows):

@@ -60,10 +60,8 @@ def batches(rng):
 
 def survival(rng):
     X = rng.normal(size=(2 * N, P))
-    times, ends = (
-        rng.exponential(np.exp(-X[:, TRUE] @ EFFECTS)),
-        rng.exponential(2, 2 * N),
-    )
+    times = rng.exponential(np.exp(-X[:, TRUE] @ EFFECTS))
+    ends = rng.exponential(2, 2 * N)
     return X, np.rec.fromarrays([times < ends, np.minimum(times, ends)]), TRUE, {}
 
 

@@ -253,10 +253,8 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
             if not isinstance(k, str):
                 kept = kept[: _room(size, len(named))]
             _warn_of_doubts(data, found, kept)
-            self._kept, self._has_covariates = (
-                named,
-                data.outcome.covariates is not None,
-            )
+            self._kept = named
+            self._has_covariates = data.outcome.covariates is not None
             self._best_first = join(named, kept, _runners_up(found, len(kept)))
             self.task_ = data.outcome.task
             self.scores_ = found.scores

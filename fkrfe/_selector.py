@@ -8,20 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils import ClassifierTags, RegressorTags, Tags
-from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from fkrfe._columns import Columns
-from fkrfe._columns.fitted import open_fitted, open_selected
-from fkrfe._composite import CovariateModel, predict_table
-from fkrfe._data import Floats, Table
+from fkrfe._columns.fitted import open_fitted
+from fkrfe._data import Table
 from fkrfe._estimators import configure, saved_selector
 from fkrfe._estimators.final import final_models
 from fkrfe._estimators.fingerprint import fingerprint
-from fkrfe._estimators.scoring import score_predictions
+from fkrfe._estimators.predict import SelectedPredictor
 from fkrfe._estimators.state import VersionedEstimator
-from fkrfe._estimators.transform import ColumnSelector
 from fkrfe._learners.products import Product
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._parameters import RandomState, generator
@@ -37,18 +32,12 @@ from fkrfe._selection.select import Selection, select
 from fkrfe._selection.size_rules import BY_LOSS
 from fkrfe._threads import Threads, one_blas_thread
 from fkrfe._validation import Training
-from fkrfe._validation.covariates import are_names
-from fkrfe._validation.new_rows import take_new
 from fkrfe._validation.rows import warn_of_dependence, warn_of_small_sample
 from fkrfe._validation.slips import warn_of_slips
 from fkrfe._warnings import warn, warn_once
 
 
-def _may_have_classes(selector: "FKRFE") -> bool:
-    return getattr(selector, "task_", selector.task) not in ("regression", "survival")
-
-
-class FKRFE(ColumnSelector, VersionedEstimator):
+class FKRFE(SelectedPredictor, VersionedEstimator):
     """Select columns by a fused Kolmogorov screen and recursive elimination.
 
     The screen keeps the columns whose distribution changes most with y, and forests
@@ -342,79 +331,10 @@ class FKRFE(ColumnSelector, VersionedEstimator):
             return new.fit(X, y, sample_weight, groups, covariates=covariates)
 
     @property
-    def classes_(self) -> NDArray[Any]:
-        """The sorted labels."""
-        return self.estimator_.classes_
-
-    @property
     def interactions_(self) -> dict[str, NDArray[Any]]:
         """The table of the selected pairs."""
         check_is_fitted(self)
         return tabulate_pairs(self, self._selection().selected_products)
-
-    def predict(self, X: Any, *, covariates: Any = None) -> NDArray[Any]:
-        """Predict y from the selected columns.
-
-        Parameters
-        ----------
-        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Rows with the same columns as at `fit`, or a frame of just the selected
-            ones, in any order.
-        covariates : array-like or frame of shape (n, c), optional
-            Those of these rows, if `fit` was given values of covariates.
-
-        Returns
-        -------
-        y : ndarray of shape (n,) or (n, k)
-            For survival it is a risk, higher for a sooner event. Only its order counts.
-        """
-        prediction = self._predict(X, covariates)
-        if self.task_ != "classification":
-            return prediction
-        return self.classes_[prediction.argmax(axis=1)]
-
-    @available_if(_may_have_classes)
-    def predict_proba(self, X: Any, *, covariates: Any = None) -> Floats:
-        """Predict the probability of each class.
-
-        Parameters
-        ----------
-        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Rows with the same columns as at `fit`, or a frame of just the selected
-            ones, in any order.
-        covariates : array-like or frame of shape (n, c), optional
-            Those of these rows, if `fit` was given values of covariates.
-
-        Returns
-        -------
-        probabilities : ndarray of shape (n, n_classes)
-            The columns follow `classes_`.
-        """
-        return self._predict(X, covariates)
-
-    def score(
-        self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None
-    ) -> float:
-        """Score the predictions: by R^2, accuracy, or Harrell's concordance.
-
-        Parameters
-        ----------
-        X : array-like, frame, sparse matrix or Dask array of shape (n, p)
-            Rows with the same columns as at `fit`, or a frame of just the selected
-            ones, in any order.
-        y : array-like of shape (n,) or (n, k)
-            Their true response. Several outputs give the mean of their R^2.
-        sample_weight : array-like of shape (n,), optional
-            Their weights. In the concordance, a pair weighs as their product.
-        covariates : array-like or frame of shape (n, c), optional
-            Those of these rows, if `fit` was given values of covariates.
-
-        Returns
-        -------
-        score : float
-        """
-        predicted = self.predict(X, covariates=covariates)
-        return score_predictions(self, predicted, y, sample_weight)
 
     def summary(self) -> dict[str, NDArray[Any]]:
         """Tabulate the screened columns, the selected ones first.
@@ -548,45 +468,12 @@ class FKRFE(ColumnSelector, VersionedEstimator):
             data = configure.read_data(copy(self), *(*given, self.task_))
             for size in sizes:
                 if size <= self.path_["n_features"].max():
-                    (other := copy(self))._fit_models(
-                        self._selection(), size, data, threads
-                    )
+                    other = copy(self)
+                    other._fit_models(self._selection(), size, data, threads)
                     yield other
-
-    def _read_selected(self, X: Any) -> tuple[Columns, Table]:
-        check_is_fitted(self)
-        columns, places = open_selected(self, X)
-        moves = zip(np.flatnonzero(self.support_), places.tolist(), strict=True)
-        levels = {k: self._levels[j] for j, k in moves if j in self._levels}
-        columns.prepare(levels=levels)
-        return columns, take_new(columns, places)
-
-    def _predict(self, X: Any, covariates: Any) -> Floats:
-        columns, table = self._read_selected(X)
-        if isinstance(self.model_, CovariateModel):
-            return self.model_._predict_beside(table, covariates)
-        if covariates is not None and not are_names(
-            covariates, columns, columns.n_rows
-        ):
-            raise ValueError(
-                "fit was given no values of covariates, so the model takes none. Leave "
-                "them out, or fit with them."
-            )
-        return predict_table(self.model_, table)
 
     def _upgrade(self, version: int) -> None:
         saved_selector.upgrade(self, version)
 
     def _check_state(self) -> None:
         saved_selector.check(self)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags, task = super().__sklearn_tags__(), getattr(self, "task_", self.task)
-        tags.target_tags.multi_output = task == "regression"
-        if task != "classification":
-            tags.regressor_tags = RegressorTags()
-        if _may_have_classes(self):
-            tags.classifier_tags = ClassifierTags()
-        kinds = {"classification": "classifier", "regression": "regressor"}
-        tags.estimator_type = kinds.get(str(task))
-        return tags

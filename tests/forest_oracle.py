@@ -97,8 +97,13 @@ def numeric(X):
     return Table(np.asfortranarray(X, float), np.zeros(X.shape[1], np.int32))
 
 
+def mostly_zeros(rng, n):
+    values = rng.choice([-2, -1, 1, 1, 3, np.nan, rng.normal()], n)
+    return np.where(rng.random(n) < rng.choice([0.02, 0.1]), values, 0)
+
+
 @st.composite
-def problems(draw, most_rows=40):
+def problems(draw, most_rows=40, sparse=False):
     """Draw a small table with every kind of column, and a response for it."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     n, d = rng.integers(4, most_rows), rng.integers(1, 12)
@@ -112,6 +117,10 @@ def problems(draw, most_rows=40):
     columns, n_levels = zip(*(rng.choice(kinds)() for _ in range(d)), strict=True)
     values = np.array(columns, float).T
     values[rng.random((n, d)) < rng.choice([0, 0, 0.2, 0.9], d)] = np.nan
+    if sparse:  # It has at most two of those, beside columns that are mostly zeros.
+        others, zeros = rng.integers(3), [mostly_zeros(rng, n) for _ in range(9)]
+        values = np.column_stack([*zeros, values[:, :others]])
+        n_levels = [0] * 9 + [*n_levels[:others]]
 
     n_classes = min(n, draw(st.sampled_from([0, 0, 2, 3, 4, 9])))
     y = rng.normal(size=n).round(draw(st.sampled_from([0, 9])))

@@ -17,11 +17,9 @@ def confounded(rng, task="regression", effect=1.0, n=240, tied=0.0, **settings):
 
     The true columns follow the batch by `tied`.
     """
-    X, batch, age = (
-        rng.normal(size=(n, 1500)),
-        rng.integers(3, size=n),
-        rng.uniform(20, 80, n),
-    )
+    X = rng.normal(size=(n, 1500))
+    batch = rng.integers(3, size=n)
+    age = rng.uniform(20, 80, n)
     shift, curve = 1.5 * (batch - 1), ((age - 50) / 17) ** 2 - 1
     X[:, 3:83] += np.repeat([shift, curve], 40, axis=0).T * rng.uniform(0.75, 1.5, 80)
     X[:, :3] += tied * shift[:, None]
@@ -52,10 +50,8 @@ def dwarfed(rng):
 
 def stratified_genotypes(rng):
     """The frequencies of 300 idle loci differ among four populations, and so does y."""
-    population, frequencies = (
-        rng.integers(4, size=400),
-        np.tile(rng.uniform(0.1, 0.4, 1500), (4, 1)),
-    )
+    population = rng.integers(4, size=400)
+    frequencies = np.tile(rng.uniform(0.1, 0.4, 1500), (4, 1))
     frequencies[:, 3:303] = rng.uniform(0.01, 0.6, (4, 300))
     X = rng.binomial(2, frequencies[population])
     y = rng.normal(X[:, :3].sum(axis=1) + 2 * population)

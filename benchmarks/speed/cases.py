@@ -149,9 +149,8 @@ FIT_VARIANTS = [
 # forest takes ranger minutes.
 TALL_YARDSTICK = Case(5000, 588, trees=50)
 
-# These are timed in pairs: one thread against two, and an earlier release against this.
+# These are timed in pairs: one thread against two.
 THREADED = {"filter": FILTER_HEADLINE[2], "forest": LARGE_FOREST, "fit": PAPER_FIT}
-BASELINE_ROUNDS = {PAPER_FIT: 21, WIDE_FIT: 5, TALL_FIT: 1}
 
 WIDE_PAIRS = Case(256, 40_000)
 PAIRS = [

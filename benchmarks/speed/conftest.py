@@ -1,6 +1,5 @@
 """How every case is timed, and the quick mode."""
 
-import time
 from importlib.metadata import distributions
 from statistics import median
 
@@ -11,6 +10,7 @@ import fkrfe
 from speed import ranger as r
 from speed.cases import Case
 from speed.memory import extra_peak
+from speed.timing import seconds
 
 PACKAGES = {"fkrfe", "numpy", "scikit-learn", "scikit-learn-intelex", "ydf", "boruta"}
 
@@ -51,12 +51,6 @@ def measure(benchmark, monkeypatch, pytestconfig):
             return benchmark.pedantic(run, rounds=rounds)
 
     return measure
-
-
-def seconds(run):
-    start = time.perf_counter()
-    run()
-    return time.perf_counter() - start
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from pages import DOCS, rewrite, table
+from pages import DOCS, number, rewrite, table
 from speed import cases
 
 RESULTS = Path(__file__).parents[1] / "results" / "speed"
@@ -47,12 +47,6 @@ class Timings:
         return np.fmin.reduce(times) / self(work, case)
 
 
-def number(value):
-    if isnan(value):
-        return ""
-    return np.format_float_positional(value, 3, fractional=False, trim="-")
-
-
 def forest_leads_table(t):
     """Show every case that has peers, so that no range read off it is too kind."""
     return table(
@@ -85,20 +79,6 @@ def threads_table(t):
             {"Work": work, "Case": case, "Times as fast": number(gain)}
             for work, case in cases.THREADED.items()
             if not isnan(gain := t("threads", case, work, "gain"))
-        ]
-    )
-
-
-def baseline_table(t):
-    return table(
-        [
-            {
-                "Case": case,
-                "Earlier release": t("baseline", case, note="release"),
-                "Times as fast": number(gain),
-            }
-            for case in cases.BASELINE_ROUNDS
-            if not isnan(gain := t("baseline", case, note="gain"))
         ]
     )
 
@@ -275,7 +255,6 @@ def appendix_sections(t):
         "fit-peers": fit_peers_table(t),
         "pairs": pairs_table(t),
         "studies": studies_table(t),
-        "baseline": baseline_table(t),
         "losses": losses_table(t),
         "ratios": ratios_table(t),
     }

@@ -1,20 +1,17 @@
-"""The whole fit, beside an earlier release, the published algorithm and BorutaPy."""
+"""The whole fit, beside the published algorithm and BorutaPy."""
 
 import sys
 import time
 from functools import partial
 from importlib.machinery import EXTENSION_SUFFIXES
-from importlib.metadata import version
 from inspect import getmodule, isroutine
 
 import numpy as np
 import pytest
 from sklearn.ensemble import RandomForestRegressor
 
-import baseline
 import fkrfe
 from speed.cases import (
-    BASELINE_ROUNDS,
     FIT_HEADLINE,
     FIT_VARIANTS,
     N_TRUE,

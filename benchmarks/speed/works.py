@@ -3,6 +3,7 @@
 Each function draws its data and returns the call. `tiny` is for warming up.
 """
 
+import pickle
 import warnings
 from functools import partial
 
@@ -90,16 +91,24 @@ def tall_fit(tiny):
     return fit(*(tall_data(100, 20) if tiny else tall_data(15_000)))
 
 
+def stored_model(n):
+    """Return the bytes of a pickled selector, and its held-out score."""
+    X = (rng := np.random.default_rng(0)).normal(size=(2 * n, 20))
+    y = rng.normal(X[:, :3].sum(axis=1) + X[:, 3] * X[:, 4] + abs(X[:, 5]), 0.4)
+    selector = fit(X[:n], y[:n])()
+    return len(pickle.dumps(selector)), selector.score(X[n:], y[n:])
+
+
 # What each is called in the docs, and the rounds in which it is timed.
 WORKS = {
     "Filter, int8 genotypes, 1000 x 100,000": (genotype_filter, 11),
     '`KolmogorovFilter("fdr")`, noise, 100 x 20,000': (false_discoveries, 5),
     "Filter, floats, 100 x 100,000": (float_filter, 21),
-    "`ForestRegressor()`, 100 x 22": (forest, 101),
+    "`ForestRegressor()`, 100 x 22": (forest, 201),
     "`FKRFE()`, example 1, 100 x 2000": (example_fit, 21),
     "`FKRFE()`, float32, 100 x 1,000,000": (wide_fit, 3),
     "`assess`, example 1, 100 x 2000": (assessment, 1),
-    "`FKRFE()`, 2000 x 20,000 with 0.2% stored": (partial(sparse_fit, True), 1),
+    "`FKRFE()`, 2000 x 20,000 with 0.2% stored": (partial(sparse_fit, True), 3),
     "The same, without a signal": (partial(sparse_fit, False), 1),
     "`FKRFE()`, 15,000 x 280 numbers and 5 categories": (tall_fit, 1),
 }

@@ -188,10 +188,8 @@ class _Tests:
 
     @cached_property
     def _basis(self) -> Floats:
-        y, rows = (
-            self.terms.outcome,
-            (self.terms.values[own].T for own in self.held.values()),
-        )
+        y = self.terms.outcome
+        rows = (self.terms.values[own].T for own in self.held.values())
         design = np.hstack([y.covariate_basis, *rows])
         return orthonormal(design, y.row_weights) if design.size else design
 

@@ -70,11 +70,9 @@ class Study:
         counts = 1 if rows is None else np.bincount(rows, minlength=len(self.y))
         weights = np.zeros(self.n_input_rows)
         weights[self.rows] = counts * self.outcome.row_weights
-        y, groups, covariates = (
-            self.spread_out(self.y),
-            self.outcome.groups,
-            self.covariates,
-        )
+        y = self.spread_out(self.y)
+        groups = self.outcome.groups
+        covariates = self.covariates
         groups = None if groups is None else self.spread_out(groups)
         if self.steps is None:
             return Sample(X, y, weights, groups, covariates, self.order)

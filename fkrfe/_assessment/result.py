@@ -266,11 +266,9 @@ class Assessment:
 
     def _table(self) -> PrintedTable:
         """List the selected columns, and any others that beat chance."""
-        frequency, seen, order = (
-            self.selection_frequency,
-            self._seen,
-            by_frequency(self),
-        )
+        frequency = self.selection_frequency
+        seen = self._seen
+        order = by_frequency(self)
         q = np.full(len(order), np.nan) if self.q_values is None else self.q_values
         is_listed = seen.selected | (frequency > self.chance_frequency) | (q <= LISTED)
         listed = order[is_listed[order]]

@@ -15,7 +15,6 @@ from fkrfe._selection.dense import kernel_alone
 from fkrfe._selection.select import select
 from fkrfe._selection.size_rules import BY_LOSS
 
-
 QUICK = additive_alone, kernel_alone  # the rungs below the whole fit
 WHOLE_FIT = len(QUICK)
 CLEAR = -12.0  # a criterion that chance reaches about once in a thousand times

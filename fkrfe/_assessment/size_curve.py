@@ -39,10 +39,8 @@ def size_curve(
 
     `scoring` is the name of `scorer`, if that is one of ours or scikit-learn's.
     """
-    scores, predictions = (
-        held.scores[FIRST_SIZE:].mean(1),
-        held.predictions[FIRST_SIZE:],
-    )
+    scores = held.scores[FIRST_SIZE:].mean(1)
+    predictions = held.predictions[FIRST_SIZE:]
     quick, lower, upper = _QUICK.get(scoring), *np.full((2, len(scores)), np.nan)
     counts = np.array(
         [np.ones(len(held.rows), np.intp), *_draws(study, held.rows, rng)]

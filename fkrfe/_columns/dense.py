@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._columns.base import Columns, Work, cut_columns, gather

@@ -106,11 +106,9 @@ def read_fitted(estimator: Any, X: Any, levels: Levels | None) -> Columns:
 
 def _check_names(estimator: Any, columns: Columns) -> None:
     """Check as scikit-learn does and in its words, but allow any kind of name."""
-    title, names, source = (
-        type(estimator).__name__,
-        columns.names,
-        names_from(estimator),
-    )
+    title = type(estimator).__name__
+    names = columns.names
+    source = names_from(estimator)
     fitted = fitted_names(estimator)
     if source == "parameter" and names is not None and are_positions(as_text(names)):
         return

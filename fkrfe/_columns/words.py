@@ -33,10 +33,8 @@ class Words(NamedTuple):
 
 def from_lists(columns: Sequence[list[Any]], categorical: bool = False) -> Words | None:
     """Return None for anything but a few words."""
-    codes, places = (
-        np.empty((len(columns), len(columns[0])), np.uint8),
-        dict[str, int](),
-    )
+    codes = np.empty((len(columns), len(columns[0])), np.uint8)
+    places: dict[str, int] = {}
     for column, out in zip(columns, codes, strict=True):
         if not number_words(column, places, _is_blank, MOST_WORDS, out):
             return None
@@ -45,10 +43,8 @@ def from_lists(columns: Sequence[list[Any]], categorical: bool = False) -> Words
 
 def from_arrow(arrays: Sequence[Any]) -> Words | None:
     pyarrow = sys.modules["pyarrow"]
-    if (
-        len({array.type for array in arrays}) > 1
-        or "string" not in str(arrays[0].type)[:12]
-    ):
+    types = {array.type for array in arrays}
+    if types not in ({pyarrow.string()}, {pyarrow.large_string()}):
         return None
     whole = pyarrow.chunked_array([part for array in arrays for part in array.chunks])
     coded = whole.combine_chunks().dictionary_encode()

@@ -185,9 +185,7 @@ class SlicesDisplay(Display):
         return bars
 
     def _label_levels(self, ax: Any, places: Any, codes: Floats) -> None:
-        levels, every = (
-            self.levels or (),
-            slice(None, None, -(-len(codes) // _MOST_LABELS)),
-        )
+        levels = self.levels or ()
+        every = slice(None, None, -(-len(codes) // _MOST_LABELS))
         names = ["missing" if np.isnan(c) else levels[int(c)] for c in codes[every]]
         ax.set_xticks(places[every], map(as_text, names), rotation=30, ha="right")

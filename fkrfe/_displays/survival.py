@@ -26,10 +26,8 @@ def cut_column(x: Floats, levels: Sequence[Any] | None) -> tuple[Codes, list[str
             len(codes) > len(shown)
         )
     elif known.any():
-        column, (values, codes) = (
-            Numbers(x[known]),
-            np.unique(x[known], return_inverse=True),
-        )
+        column = Numbers(x[known])
+        values, codes = np.unique(x[known], return_inverse=True)
         slices[known] = codes if len(values) <= 3 else column.slices(3)[0]
         names = column.slice_names(slices[known])
     slices[~known] = len(names)

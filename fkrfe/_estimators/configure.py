@@ -228,17 +228,14 @@ def _used(*stages: tuple[Stage, bool]) -> list[Stage]:
 
 
 def make_learner(selector: Any, data: Training, seed: int, threads: Threads) -> Learner:
-    template, columns = (
-        make_forest(selector, data.outcome.for_models[0].task, seed),
-        data.columns,
-    )
+    template = make_forest(selector, data.outcome.for_models[0].task, seed)
     if has_adaptive_forests(selector):
         settings = partial(adaptive_settings, has_partners=is_smooth(selector))
         return Forest(settings, seed, threads)
     if isinstance(template, BaseForest):
         n_trees, n_candidates = int(template.n_estimators), template._n_candidates
         return Forest(lambda n, d, _: Settings(n_trees, n_candidates(d)), seed, threads)
-    if columns.unordered or data.outcome.groups is not None:
+    if data.columns.unordered or data.outcome.groups is not None:
         raise ValueError(
             "scikit-learn's forests know neither unordered categories nor groups. "
             "Leave estimator=None to use ours."

@@ -137,10 +137,8 @@ class Search:
         lengths: Singles,
     ) -> Term:
         """Find the term that lowers the criterion most, or raises it least."""
-        m, (singles, pairs) = (
-            len(self._dictionary.owners),
-            self._penalty.additions(uses),
-        )
+        m = len(self._dictionary.owners)
+        singles, pairs = self._penalty.additions(uses)
 
         def misfits(pulls: Singles, lengths: Singles) -> Floats:
             left = self._loss.changed(errors, pulls, -1 / lengths)
@@ -163,10 +161,8 @@ class Search:
         slopes, left = inverse @ (vectors @ self._targets), np.arange(len(terms))
         while terms and frozenset(terms) not in self._pruned:
             self._pruned.add(frozenset(terms))
-            errors, uses = (
-                self._targets - vectors.T @ slopes,
-                self._dictionary.uses(terms),
-            )
+            errors = self._targets - vectors.T @ slopes
+            uses = self._dictionary.uses(terms)
             yield Model(self._value(terms, uses, errors), list(terms))
             losses = self._loss.changed(errors, slopes[left].T, 1 / inverse[left, left])
             misfits = self._misfit(losses, len(terms) - 1)

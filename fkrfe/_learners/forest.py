@@ -16,9 +16,7 @@ from fkrfe._trees.ensemble import OutOfBag, Settings, out_of_bag
 from fkrfe._trees.foreign import fit_on_even_bags, foreign_out_of_bag
 from fkrfe._trees.ranks import rank_table
 
-TREE_ROWS = (
-    1600  # of its bag, on which a tree grows. All the other rows still judge it.
-)
+TREE_ROWS = 1600  # of its bag, on which a tree grows. Those out of it still judge it.
 WIDE = 28  # columns
 
 
@@ -129,10 +127,8 @@ def best_n_candidates(
     if len(options) < 2:
         return None
     ranked = rank_table(table)
-    scaled, (n_trees, min_split) = (
-        outcome.scaled,
-        final_size(len(table.values), outcome),
-    )
+    n_trees, min_split = final_size(len(table.values), outcome)
+    scaled = outcome.scaled
 
     def loss(n_candidates: int) -> float:
         settings = Settings(n_trees // 4, n_candidates, min_split)

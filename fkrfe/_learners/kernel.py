@@ -63,7 +63,7 @@ def fit_references(
 
 
 def _gram(blocks: Iterable[Floats], n: int) -> Floats:
-    """Sum F' F. Most of a rare feature is its lowest value, which is taken out first."""
+    """Sum F' F. A rare feature is sparse once its lowest value is taken out."""
     gram, shifts, rare = np.zeros((n, n), order="F"), np.zeros(n), []
     for features in blocks:
         lowest = features.min(axis=1, keepdims=True)

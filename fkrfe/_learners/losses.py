@@ -21,7 +21,7 @@ class PooledLoss:
     def changed(
         self, errors: Floats, pulls: NDArray[Any], factors: NDArray[Any]
     ) -> Floats:
-        """Return it if the errors' scatter gained `factors` times p p', for (k, ...) p."""
+        """Return it if the scatter gained `factors` times p p', for (k, ...) p."""
         changes = factors * np.einsum("k...,k...->...", pulls, pulls)
         return np.maximum(self(errors) + changes, 0)
 

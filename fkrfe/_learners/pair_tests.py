@@ -69,11 +69,9 @@ def _score(table: Table, left: Leftover, outcome: Outcome) -> Tested:
     error, and of each group's. The first is safe where a few rows have small errors,
     and the second, being self-normalised, where they have large ones (Efron, 1969).
     """
-    n, roots, shapes = (
-        len(table.values),
-        np.sqrt(outcome.row_weights),
-        _adjusted(shapes_of(table), outcome),
-    )
+    n = len(table.values)
+    roots = np.sqrt(outcome.row_weights)
+    shapes = _adjusted(shapes_of(table), outcome)
     products = (roots * shapes[0::2, :, None] * shapes[1::2, None]).reshape(-1, 9, n)
     own = roots * own_bases(table).reshape(len(products), -1, n)
     gram = own @ own.transpose(0, 2, 1)

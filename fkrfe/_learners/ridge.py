@@ -64,7 +64,7 @@ class Spectrum:
 
     @classmethod
     def of_features(cls, rows: Rows, features: Floats, known: Floats) -> Self:
-        """Take the linear kernel of a few features, (m, n), and of them at landmarks."""
+        """Take the linear kernel of a few features, (m, n), known at landmarks."""
         squares, axes = eigen(known @ known.T, 1e-13 * np.vdot(known, known))
         centred = rows.centre(axes.T @ features)
         values, vectors = eigen(centred @ centred.T, 1e-13 * np.vdot(known, known))
@@ -77,10 +77,10 @@ class Spectrum:
         """Take the penalty with the least left-out error, for each output its own."""
         shrinkages = self.values / (self.values + PENALTIES[:, None])
         if targets.shape[1] > 2 * _TUNED and not self.rows.outcome.is_joint:
-            # Hundreds of classes share one penalty, which a few blends of them can tell.
+            # Many classes share one penalty, which a few blends of them can tell.
             signs = np.random.default_rng(0).choice([-1, 1], (targets.shape[1], _TUNED))
             penalty = self.fit(targets @ signs).penalty
-            own = shrinkages[PENALTIES == penalty]
+            own = shrinkages[penalty == PENALTIES]
             (fit,) = self.rows.shrunk_left_out(self.basis, own, targets)
             return Ridge(penalty, fit, unexplained(fit, targets))
         spans = ranges(len(PENALTIES), max(2**17 // targets.size, 1))

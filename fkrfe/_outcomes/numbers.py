@@ -105,11 +105,9 @@ class Numbers(Single):
 
         Counts may also have a log link, and then give Pearson's residuals.
         """
-        ranks, y, weights = (
-            self.ranks,
-            self.scaled.values,
-            self.row_weights,
-        )
+        ranks = self.ranks
+        y = self.scaled.values
+        weights = self.row_weights
         scales = [ranks, ndtri(ranks.clip(1e-4, 1 - 1e-4)), y]
         scales += [np.log(y)] if y.min() > 0 else []
         residuals = linear_residuals(basis, np.column_stack(scales), weights)

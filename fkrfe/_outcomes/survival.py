@@ -100,10 +100,8 @@ class Survival(Outcome):
 
         Each pair is met once, at the highest bit in which its rows' places differ.
         """
-        places, ranks = (
-            _places(self.events, self.times),
-            np.unique(risks).searchsorted(risks),
-        )
+        places = _places(self.events, self.times)
+        ranks = np.unique(risks).searchsorted(risks)
         n, (right, total) = len(risks), np.zeros((2, len(weights)))
         for bit in range(int(places.max()).bit_length()):
             starts, is_later = (places >> bit + 1) * n, places >> bit & 1 == 1

@@ -65,10 +65,8 @@ class _Signals:
             own, order = y.deviations, y.order
         else:
             parts = y.parts if isinstance(y, Outputs) else [y]
-            own, order = (
-                np.hstack([part.objective().deviations for part in parts]),
-                None,
-            )
+            own = np.hstack([part.objective().deviations for part in parts])
+            order = None
         self._each = self._standardised(own)
         self._rising = None if order is None else self._standardised(order[:, None])
 

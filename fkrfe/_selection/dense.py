@@ -120,7 +120,7 @@ class _Fits:
         return fit_references(partial(self.blocks, columns), self.rows, *targets)
 
     def on_all(self, *targets: Floats, to_beat: float = 0) -> list[Reference]:
-        """With more columns than rows, kernels are too alike to try all if one fails."""
+        """With more columns than rows, kernels are alike: if one fails, all do."""
         criterion, hopeless = self._problem.criterion, np.inf
         if len(self.sample) > len(self.rows.indices):
             needed = -np.expm1(

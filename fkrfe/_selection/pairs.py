@@ -63,12 +63,8 @@ def _describe_scan(problem: Problem) -> str:
 
 def _find_products(problem: Problem, path: Path) -> list[Product]:
     """Take the best pair while it is significant. Scan again for what it hid."""
-    columns, y, plan, leader = (
-        problem.columns,
-        problem.outcome,
-        problem.plan,
-        path.leader,
-    )
+    columns, y = problem.columns, problem.outcome
+    plan, leader = problem.plan, path.leader
     known = leader.features if leader.criterion < 0 else plan.keep
     table, products = columns.take(known), list[Product]()
     leading = np.array([*combinations(known[:N_LEADING], 2)], np.intp).reshape(-1, 2)

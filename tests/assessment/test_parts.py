@@ -10,7 +10,13 @@ from outcome_forms import make_outcome
 
 from fkrfe import FKRFE, KolmogorovFilter
 from fkrfe._assessment.refits import Study, Workers
-from fkrfe._assessment.significance import _loss, permutation_test
+from fkrfe._assessment.significance import (
+    CLEAR,
+    WHOLE_FIT,
+    Evidence,
+    _evidence,
+    permutation_test,
+)
 from fkrfe._assessment.splits import make_folds, make_halves
 from fkrfe._assessment.stability import nogueira_index
 
@@ -47,6 +53,13 @@ def test_groups_that_hold_a_rare_class_are_spread():
     assert all(0 in y[rows] for rows in halves)
 
 
+def replace_statistic(monkeypatch, statistic):
+    monkeypatch.setattr(
+        "fkrfe._assessment.significance._evidence",
+        lambda X, task: Evidence(WHOLE_FIT, statistic(task[0])),
+    )
+
+
 def run_test(selector, X, y, n_permutations=99):
     study = study_of(selector, make_outcome(y))
     rng = np.random.default_rng(0)
@@ -66,18 +79,14 @@ def run_test(selector, X, y, n_permutations=99):
 )
 def test_ties_count_against_signal(monkeypatch, shuffled, p_value, n_run):
     losses = iter([1, *shuffled])
-    monkeypatch.setattr(
-        "fkrfe._assessment.significance._loss", lambda X, study: next(losses)
-    )
+    replace_statistic(monkeypatch, lambda study: next(losses))
     result = run_test(KolmogorovFilter(), None, np.arange(8.0), len(shuffled))
     assert (result.p_value, result.n_run) == (p_value, n_run)
 
 
 def test_stopping_early_keeps_the_p_value_valid(monkeypatch):
     rng = np.random.default_rng(0)
-    monkeypatch.setattr(
-        "fkrfe._assessment.significance._loss", lambda X, study: rng.random()
-    )
+    replace_statistic(monkeypatch, lambda study: rng.random())
 
     class Serial:
         def map(self, work, tasks):
@@ -92,9 +101,7 @@ def test_stopping_early_keeps_the_p_value_valid(monkeypatch):
 
 def test_all_the_fits_of_the_test_are_alike_and_on_ranks(monkeypatch):
     studies = []
-    monkeypatch.setattr(
-        "fkrfe._assessment.significance._loss", lambda X, s: studies.append(s) or 1
-    )
+    replace_statistic(monkeypatch, lambda study: studies.append(study) or 1)
     run_test(FKRFE.paper(random_state=3), None, np.arange(8.0))
     expected = FKRFE.paper(random_state=3, target="rank").get_params()
     assert all(study.selector.get_params() == expected for study in studies)
@@ -104,12 +111,27 @@ def test_all_the_fits_of_the_test_are_alike_and_on_ranks(monkeypatch):
 @pytest.mark.parametrize(
     ("rule", "measure"), [("auto", "criterion"), ("min", "oob_loss")]
 )
-@pytest.mark.filterwarnings("ignore:.*match y perfectly")
-def test_the_statistic_is_what_the_selector_goes_by(rule, measure):
-    X = np.random.default_rng(0).normal(size=(30, 5))
+def test_the_last_rung_is_what_the_selector_goes_by(rule, measure):
+    X, y = np.split(np.random.default_rng(0).normal(size=(30, 6)), [5], axis=1)
     selector = FKRFE(rule, n_estimators=20, random_state=0)
-    found = _loss(X, study_of(selector, make_outcome(X[:, 0])))
-    assert found == selector.fit(X, X[:, 0]).path_[measure].min()
+    found = _evidence(X, (study_of(selector, make_outcome(y[:, 0])), WHOLE_FIT))
+    assert found == (WHOLE_FIT, selector.fit(X, y[:, 0]).path_[measure].min())
+
+
+def test_a_shuffle_that_climbs_no_further_compares_as_if_it_had():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 1)) + 2.5 * rng.normal(size=(80, 200))
+    signals = X[:, 0], X.mean(axis=1) * 4, 0
+    selector = FKRFE(n_estimators=10, interactions=False, random_state=0)
+    studies = [
+        study_of(selector, make_outcome(rng.normal(s, 1.5, 80))) for s in signals
+    ]
+    whole = [_evidence(X, (study, WHOLE_FIT)) for study in studies]
+    assert [evidence.rung for evidence in whole] == [0, 1, WHOLE_FIT]
+    assert whole[1].value < CLEAR
+    for real in whole:
+        for study, other in zip(studies, whole, strict=True):
+            assert (_evidence(X, (study, real.rung)) <= real) == (other <= real)
 
 
 def test_the_index_of_sets_of_one_size_is_kunchevas():

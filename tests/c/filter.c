@@ -4,8 +4,8 @@
 #include "filter/kernels.c"
 #include "forest/random.h"
 
-enum { P = 19, MOST_ROWS = ONE_SORT_ROWS + 17, N_SLICINGS = 4, N_KINDS = 6 };
-enum { MOST_SLICES = 10 * N_SLICINGS };
+enum { P = 19, MOST_ROWS = ONE_SORT_ROWS + 17, N_SLICINGS = 4, N_KINDS = 7 };
+enum { MOST_SLICES = 10 * N_SLICINGS, N_SHUFFLES = 70, MOST_SHUFFLED = 300 };
 
 static uint64_t stream;
 
@@ -19,6 +19,7 @@ static double draw_value(int kind) {
     case 2: return 1 + draw_below(&stream, 3) * 0x1p-52 + draw_below(&stream, 5);
     case 3: return 100 * uniform;
     case 4: return uniform < 0.4 ? draw_below(&stream, 3) : NAN;
+    case 5: return draw_below(&stream, 3);
     default: return uniform < 0.45 ? 0 : uniform - 0.475;
     }
 }
@@ -79,10 +80,33 @@ static void print_digest(int status, const double *out, int count) {
     printf(" %016llx", (unsigned long long)digest);
 }
 
+static void print_ranks(const Dense *x, int32_t n) {
+    static int32_t ranks[MOST_ROWS * P];
+    static double distinct[MOST_ROWS * P], out[MOST_ROWS * P];
+    int32_t counts[P];
+    for (int numbered = 0; numbered < 2; numbered++) {
+        int status =
+            AT_LEVEL(kernels).rank_dense(x, n, ranks, counts, numbered ? distinct : NULL);
+        for (int32_t i = 0; i < n * P; i++)
+            out[i] = ranks[i] + (numbered && i % n < counts[i / n] ? distinct[i] : 0);
+        print_digest(status + counts[P - 1], out, n * P);
+    }
+}
+
+static void print_shuffles(const Dense *x, const Steps *steps) {
+    static int32_t cells[N_SHUFFLES * MOST_SHUFFLED];
+    int32_t n = steps->n_rows, splits[P];
+    double out[P * N_SHUFFLES];
+    for (int32_t i = 0; i < N_SHUFFLES * n; i++) cells[i] = steps->cells[(i + i / n) % n];
+    Shuffles shuffles = {N_SHUFFLES, cells};
+    print_digest(AT_LEVEL(kernels).score_shuffles(x, steps, &shuffles, out, splits), out,
+                 P * N_SHUFFLES);
+}
+
 static void run(const Steps *steps, int kind) {
     static double doubles[MOST_ROWS * P], stored[MOST_ROWS * P];
     static float floats[MOST_ROWS * P];
-    static int8_t bytes[MOST_ROWS * P];
+    static int8_t bytes[MOST_ROWS * P], turned[MOST_ROWS * P];
     static int32_t rows[MOST_ROWS * P];
     int64_t bounds[P + 1] = {0}, count = 0;
     int32_t n = steps->n_rows;
@@ -90,7 +114,7 @@ static void run(const Steps *steps, int kind) {
         for (int32_t i = 0; i < n; i++) {
             double x = doubles[i * P + j] = j == 1 ? 2 : draw_value(kind);
             floats[j * n + i] = (float)x;
-            bytes[i * P + j] = fabs(x) < 100 ? (int8_t)x : -1;
+            bytes[i * P + j] = turned[j * n + i] = fabs(x) < 100 ? (int8_t)x : -1;
             if (x != 0) stored[count] = x, rows[count++] = i;
         }
 
@@ -98,7 +122,7 @@ static void run(const Steps *steps, int kind) {
     Dense forms[] = {{(char *)doubles, FLOAT64, P, 8 * P, 8},
                      {(char *)floats, FLOAT32, P, 4, 4 * n},
                      {(char *)bytes, INT8, P, P, 1},
-                     {(char *)bytes, UINT8, P, P, 1}};
+                     {(char *)turned, UINT8, P, 1, n}};
     Sparse sparse = {stored, rows, bounds, bounds + 1, P};
     Slices slices = make_slices(steps);
     double out[P * MOST_SLICES * 2];
@@ -116,6 +140,26 @@ static void run(const Steps *steps, int kind) {
     int n_sums = P * n_moments(&vectors);
     print_digest(kernels->moments_dense(forms, &vectors, out), out, n_sums);
     print_digest(kernels->moments_sparse(&sparse, &vectors, out), out, n_sums);
+    print_ranks(forms, n);
+    if (n <= MOST_SHUFFLED) print_shuffles(forms, steps);
+    printf("\n");
+}
+
+/* Slices that are runs of cells, on columns without ties, take the short cut. */
+static void run_untied(void) {
+    enum { N = 60, CELLS = 12 };
+    static const int32_t n_slices[] = {3, 4};
+    static const int64_t scales[] = {N / 3, N / 4};
+    int32_t cells[N], labels[2 * CELLS], splits[P];
+    int64_t heights[2 * CELLS];
+    double values[N * P], out[P];
+    for (int i = 0; i < N; i++) cells[i] = i % CELLS;
+    for (int i = 0; i < N * P; i++) values[i] = draw_value(3);
+    for (int c = 0; c < 2 * CELLS; c++)
+        labels[c] = c % CELLS * n_slices[c / CELLS] / CELLS, heights[c] = 1;
+    Steps steps = {N, CELLS, 2, cells, labels, heights, scales, n_slices};
+    Dense x = {(char *)values, FLOAT64, P, 8 * P, 8};
+    print_digest(AT_LEVEL(kernels).score_dense(&x, &steps, out, splits), out, P);
     printf("\n");
 }
 
@@ -131,5 +175,6 @@ int main(void) {
         Steps steps = make_steps(cases[k].n, cases[k].n_cells, cases[k].n_slices);
         for (int kind = 0; kind < cases[k].n_kinds; kind++) run(&steps, kind);
     }
+    run_untied();
     return 0;
 }

@@ -9,21 +9,39 @@ static uint64_t stream;
 
 static int never_stop(void *context) { return context != NULL; }
 
-/* The last column is unordered. The others have from 1 to `n_ranks` ranks. */
-static struct table make_table(int32_t n, int32_t n_ranks) {
+enum kind { MIXED, PLAIN, SPARSE };
+
+/* Make column j mostly zeros, which have the rank 2, and list its other cells. */
+static void thin_out(struct table *table, int j, int32_t *ranks, struct column *column) {
+    struct cell *cells = (struct cell *)table->stored + j * MOST_ROWS;
+    for (int32_t i = 0; i < table->n_rows; i++)
+        if (draw_below(&stream, 20)) ranks[i * D + j] = 2;
+    for (int32_t rank = 0; rank <= column->n_ranks; rank++)
+        for (int32_t i = 0; i < table->n_rows; i++)
+            if (ranks[i * D + j] == rank && rank != 2)
+                cells[column->n_stored++] = (struct cell){i, rank};
+    column->zero_rank = 2, column->first_stored = j * MOST_ROWS;
+}
+
+/* Columns have from 1 to `n_ranks` ranks. Unless plain, the last is unordered. */
+static struct table make_table(int32_t n, int32_t n_ranks, enum kind kind) {
     static int32_t ranks[MOST_ROWS * D];
+    static struct cell stored[MOST_ROWS * D];
     static struct column columns[D];
     static double values[1 << 22];
+    struct table table = {n, D, ranks, columns, values, stored};
     for (int32_t rank = 0; rank < n_ranks; rank++) values[rank] = rank * 0.1;
     for (int j = 0; j < D; j++) {
-        int32_t top = j == D - 1 ? N_LEVELS : j % 2 || j > n_ranks ? n_ranks : j + 1;
-        columns[j] = (struct column){0, top, j == D - 1, j % 3 == 0};
+        int unordered = kind != PLAIN && j == D - 1;
+        int32_t top = unordered ? N_LEVELS : j % 2 || j > n_ranks ? n_ranks : j + 1;
+        columns[j] = (struct column){0, top, unordered, kind != PLAIN && j % 3 == 0};
         for (int32_t i = 0; i < n; i++) {
             int missing = columns[j].has_missing && draw_below(&stream, 4) == 0;
             ranks[i * D + j] = missing ? 0 : 1 + draw_below(&stream, top);
         }
+        if (kind == SPARSE && j > 1 && !unordered) thin_out(&table, j, ranks, columns + j);
     }
-    return (struct table){n, D, ranks, columns, values};
+    return table;
 }
 
 static void run(const struct table *table, int32_t n_classes, int weighted) {
@@ -40,8 +58,13 @@ static void run(const struct table *table, int32_t n_classes, int weighted) {
     for (int t = 0; t < N_TREES; t++) draw_bag(1, t, n, bags + t * n);
 
     struct response response = {y, weighted ? weights : NULL, n_classes};
-    struct growth growth = {1 + draw_below(&stream, D), n_classes ? 2 : 6, 1, 0};
-    struct trees trees = {N_TREES, nodes, starts, level_ranks, N_LEVELS};
+    struct growth growth = {.n_candidates = 1 + draw_below(&stream, D),
+                            .min_split = n_classes ? 2 : 6,
+                            .most_rows = n_classes == 3 ? 150 : 0,
+                            .is_quick = 1,
+                            .seed = 1};
+    int64_t n_levels = table->columns[D - 1].unordered * N_LEVELS;
+    struct trees trees = {N_TREES, nodes, starts, level_ranks, n_levels};
     struct watch watch = {.poll = never_stop};
     uint64_t digest =
         AT_LEVEL(grow_trees)(table, &response, &growth, bags, &trees, watch);
@@ -54,12 +77,13 @@ static void run(const struct table *table, int32_t n_classes, int weighted) {
 
 int main(void) {
     /* In the last case, rank and position overflow the keys of the largest nodes. */
-    static const int32_t cases[][2] = {
-        {4, 3}, {40, 40}, {300, 200}, {MOST_ROWS, 1 << 22}};
-    static const int32_t class_counts[] = {0, 2, 3, 6};
-    for (int k = 0; k < 4; k++) {
-        struct table table = make_table(cases[k][0], cases[k][1]);
-        for (int c = 0; c < 4; c++) run(&table, class_counts[c], (k + c) % 2);
+    static const int32_t cases[][3] = {{4, 3, MIXED},     {40, 40, MIXED},
+                                       {200, 90, PLAIN},  {300, 200, MIXED},
+                                       {700, 30, SPARSE}, {MOST_ROWS, 1 << 22, MIXED}};
+    static const int32_t class_counts[] = {0, 2, 3, 6, 40};
+    for (int k = 0; k < 6; k++) {
+        struct table table = make_table(cases[k][0], cases[k][1], cases[k][2]);
+        for (int c = 0; c < 5; c++) run(&table, class_counts[c], (k + c) % 2);
         printf("\n");
     }
     return 0;

@@ -99,9 +99,7 @@ def test_size_curve():
 
 def test_wavelengths_make_the_axis_of_the_scores():
     spectra = pd.DataFrame(VALUES, columns=np.linspace(1050, 905, 30))
-    screen, ax = (
-        KolmogorovFilter(1).fit(spectra, VALUES[:, 2] + NOISE),
-        Figure().subplots(),
-    )
+    screen = KolmogorovFilter(1).fit(spectra, VALUES[:, 2] + NOISE)
+    ax = Figure().subplots()
     ScoresDisplay.from_estimator(screen, ax=ax)
     assert ax.lines[-1].get_xydata().tolist() == [[1040, screen.scores_[2]]]

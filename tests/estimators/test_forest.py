@@ -154,10 +154,8 @@ def test_zero_weight_is_leaving_the_row_out():
     X, y = regression()
     weights = np.arange(len(y)) % 3 * 1e-30
     kept = weights > 0
-    forest, expected = (
-        fit(X, y, sample_weight=weights),
-        fit(X[kept], y[kept], sample_weight=weights[kept]),
-    )
+    forest = fit(X, y, sample_weight=weights)
+    expected = fit(X[kept], y[kept], sample_weight=weights[kept])
     assert np.isnan(forest.oob_prediction_[~kept]).all()
     forest.oob_prediction_ = forest.oob_prediction_[kept]
     assert_same(forest, expected)

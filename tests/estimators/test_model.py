@@ -115,6 +115,13 @@ def test_a_pickle_holds_rows_of_the_selected_columns_and_no_others():
     assert [j for j in range(30) if X[0, j].tobytes() in saved] == [7]
 
 
+def test_the_final_forest_stops_growing_with_the_rows():
+    X, noise = gaussian(30_000, 1)
+    selector = fit(X, X[:, 0] + noise, learner="forest", n_rescreens=0)
+    assert len(pickle.dumps(selector)) < 16e6
+    assert selector.score(X[::-1] / 2, X[::-1, 0] / 2) > 0.6
+
+
 def test_the_threads_of_blas_change_no_bit_and_are_restored():
     X, factor = shared_factor(300)
     predictions = []

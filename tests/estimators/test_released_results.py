@@ -26,7 +26,9 @@ def test_results_keep_their_bits(name):
 def test_an_assessment_of_format_1_reads_and_predicts_as_it_did():
     assessment, expected, _ = pickle.loads(ASSESSMENT.read_bytes())
     assert isinstance(assessment, Assessment)
-    assert described(assessment) == expected
+    text, predictions, table = described(assessment)
+    assert (text, predictions, {key: table[key] for key in expected[2]}) == expected
+    assert {*table["direction"]} == {""}
 
 
 def test_a_selector_of_format_1_is_one_of_forests():

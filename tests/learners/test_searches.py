@@ -8,11 +8,12 @@ from scipy import stats
 
 from fkrfe._data import Table
 from fkrfe._learners import kernel
-from fkrfe._learners.additive import Dictionary, Search
+from fkrfe._learners.additive import Search
 from fkrfe._learners.criterion import Criterion, effective_rows
 from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import Rows
 from fkrfe._learners.ridge import Ridge
+from fkrfe._learners.terms import Dictionary
 from fkrfe._outcomes import Numbers
 
 NONE = np.empty(0, np.intp)
@@ -70,10 +71,8 @@ def test_a_panel_is_forward_ridge_regression_on_its_goal(seed):
 
 def test_groups_lower_n_as_far_as_their_rows_are_alike():
     rng, groups = np.random.default_rng(0), np.arange(200, dtype=np.int32) // 5
-    y, scores = (
-        Numbers(rng.random(40)[groups], groups=groups),
-        rng.normal(size=(50, 200)),
-    )
+    y = Numbers(rng.random(40)[groups], groups=groups)
+    scores = rng.normal(size=(50, 200))
     assert_allclose(effective_rows(scores, y), 200, rtol=0.1)
     assert_allclose(effective_rows(scores[:, groups], y), 40, rtol=0.1)
 
@@ -82,3 +81,25 @@ def test_weights_lower_n_as_in_kishs_formula():
     weights = np.tile([0.2, 0.2, 1.8, 1.8], 25)
     y = Numbers(np.arange(100.0) % 2, weights)
     assert_allclose(effective_rows(np.ones((1, 100)), y), 100**2 / (weights**2).sum())
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.01, 0.5]))
+def test_a_gram_matrix_is_the_same_through_sparse_products(seed, share):
+    rng = np.random.default_rng(seed)
+    parts = rng.random((2, 9, 60)) * (rng.random((2, 9, 60)) < [[[0.01]], [[share]]])
+    parts -= rng.normal(size=(2, 9, 1))
+    whole = np.concatenate(parts)
+    assert_allclose(kernel._gram(parts, 60), whole.T @ whole, atol=1e-12)
+
+
+def test_no_other_kernel_is_tried_where_the_linear_one_is_hopeless():
+    rng, reads = np.random.default_rng(0), []
+    X, noise = rng.normal(size=(60, 1)) + rng.normal(size=(60, 99)), rng.normal(size=60)
+    for values, n_reads in (noise, 1), (X.mean(axis=1), 2):
+        reads.clear()
+        y = Numbers(values)
+        rows = Rows(y, np.arange(60))
+        kernel.fit_references(
+            lambda: reads.append(1) or blocks(X), rows, y.deviations, hopeless=0.9
+        )
+        assert len(reads) == n_reads

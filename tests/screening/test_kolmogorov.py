@@ -137,6 +137,67 @@ def test_any_width_and_strides(dtype, n_values):
         assert_array_equal(scores_by_all_routes(view, slices), expected)
 
 
+@given(
+    st.integers(8, 1200),
+    st.sampled_from([1, 9, 130, 1030]),
+    st.sampled_from([(0, 1, 2), (-127, 0, 1, 2), (5,), (0, 1, 127, -128)]),
+    st.sampled_from("bB"),
+    st.sampled_from("CF"),
+    st.booleans(),
+)
+def test_genotypes_in_bytes_equal_the_same_as_floats(n, p, values, dtype, order, stray):
+    rng = np.random.default_rng(n)
+    X = rng.choice(values, (n, p)).astype(dtype, order)
+    X[-1, -1] += 9 * stray  # a value that the first rows do not show
+    slices = quantile_slices(rng, n) if n % 2 else class_slices(rng, n, 2)
+    steps = cdf_steps(slices, None)
+    expected = _kolmogorov.score_dense(X.astype(float), steps, CODES[0])
+    assert_close(np.maximum(expected[0][-2:], 0), cdf_scores(X[:, -2:], slices))
+    for level in CODES:
+        assert_array_equal(_kolmogorov.score_dense(X, steps, level), expected)
+
+
+@given(
+    st.integers(8, 200),
+    st.sampled_from([0, 1e-15, 1e-9, 1e-6, np.nan, np.inf, 1e300]),
+    st.sampled_from([0, 1e8]),
+)
+def test_one_close_pair_among_measurements_is_seen(n, gap, shift):
+    rng = np.random.default_rng(n)
+    X, slices = shift + rng.normal(size=(n, 70)), quantile_slices(rng, n)
+    for j, row in zip((3, 45), rng.integers(n, size=2), strict=True):
+        X[row, j] = X[row - 1, j] + gap
+    assert_close(scores_by_all_routes(X, slices), cdf_scores(X, slices))
+
+
+@pytest.mark.parametrize("n", [60, 100, 257])
+def test_shuffles_score_as_each_does_alone(n):
+    rng = np.random.default_rng(n)
+    X = np.hstack([every_kind(rng, n), rng.normal(size=(n, 260))])
+    for slices, weights in designs(n):
+        steps = cdf_steps(slices, weights)
+        cells = rng.permuted(np.tile(steps.cells, (35, 1)), axis=1)
+        alone = [
+            _kolmogorov.score_dense(X, steps._replace(cells=own), CODES[-1])
+            for own in cells
+        ]
+        expected = np.maximum([scores for scores, _ in alone], 0).T
+        for level in CODES:
+            scores, splits = _kolmogorov.score_shuffles(X, steps, cells, level)
+            assert_array_equal(scores, expected)
+            assert_array_equal(splits, alone[0][1])
+
+
+@given(
+    arrays(float, st.integers(1, 60), elements=st.floats(-1, 50), unique=True),
+    arrays(float, st.integers(0, 200), elements=st.floats(-2, 60)),
+)
+def test_places_are_those_of_a_binary_search(limits, values):
+    limits, values = np.sort(limits), np.append(values, limits)
+    expected = np.searchsorted(limits, values, "right")
+    assert_array_equal(_kolmogorov.find_places(limits, values), expected)
+
+
 @pytest.mark.parametrize(("n", "n_classes"), [(MAX_ROWS, 2), (50_000, MAX_CLASSES)])
 def test_most_rows_and_most_classes(n, n_classes):
     rng = np.random.default_rng(4)

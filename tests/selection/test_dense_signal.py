@@ -82,10 +82,8 @@ def test_a_given_size_is_a_prefix_of_the_panel(size):
     X, factor = shared_factor(80)
     selector = fit(X, factor)
     widest = pd.DataFrame(selector.path_).query("learner == 'kernel'").iloc[0]
-    again, fresh = (
-        selector.reselect(X, factor, size),
-        fit(X, factor, n_features_to_select=size),
-    )
+    again = selector.reselect(X, factor, size)
+    fresh = fit(X, factor, n_features_to_select=size)
     assert selected(again) == selected(fresh) == sorted(widest["features"][:size])
     np.testing.assert_array_equal(again.predict(X), fresh.predict(X))
 

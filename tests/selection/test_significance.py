@@ -27,10 +27,8 @@ def test_significant_columns_are_those_of_benjamini_and_hochberg(n_classes):
     trend = stats.zscore(stats.rankdata(values, axis=0))
     p = np.minimum(p_values(trend) / 0.9, p_values(trend**2) / 0.1).clip(max=1)
     adjusted = stats.false_discovery_control(np.append(p, np.ones(140)))
-    table, objective = (
-        Table(values, np.zeros(60, int)),
-        make_outcome(y, n_classes).objective(),
-    )
+    table = Table(values, np.zeros(60, int))
+    objective = make_outcome(y, n_classes).objective()
     found = significant_columns(table, objective, n, 200)
     assert 5 < found.sum() < 55
     np.testing.assert_array_equal(found, adjusted[:60] <= RATE)

@@ -113,3 +113,12 @@ def test_weights_say_which_rows_matter():
     y = np.where(first, X[:, 0], X[:, 1]) + 0.3 * noise
     assert selected(fit(X, y, sample_weight=np.where(first, 1, 0.01))) == [0]
     assert selected(fit(X, y, sample_weight=np.where(first, 0.01, 1))) == [1]
+
+
+def test_a_column_keeps_its_importance_when_later_stages_hold_it():
+    X, noise = gaussian(400, 30)
+    selector = fit(X, 2 * X[:, 0] + X[:, 1] + np.exp(X[:, 2]) * noise / 3)
+    table = selector.summary()
+    assert selected(selector) == [0, 1, 2]
+    importance = dict(zip(table["column"], table["importance"], strict=True))
+    assert importance[0] > 2 * importance[1] > 0.01

@@ -27,7 +27,7 @@ def bits(ranked, response, n_jobs=1):
     return found.prediction.tobytes(), found.importance.tobytes()
 
 
-@given(problems(most_rows=400))
+@given(problems(most_rows=400) | problems(most_rows=400, sparse=True))
 def test_the_bits_are_the_same_on_every_simd_level(monkeypatch, problem):
     results = set()
     for level in AVAILABLE:

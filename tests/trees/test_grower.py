@@ -13,20 +13,22 @@ from forest_oracle import (
     partitions,
     problems,
 )
-from hypothesis import given
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from outcome_forms import make_outcome
 from scipy.stats import chisquare
 
 from fkrfe._data import MAX_CLASSES, Table
+from fkrfe._simd import AVAILABLE
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import Settings, draw_bags, grow
 from fkrfe._trees.ranks import rank_table
 from fkrfe._trees.trees import LEAF
 
 
-def grow_trees(table, response, settings, seed=0):
+def grow_trees(table, response, how, seed=0):
     """Return each tree with its bag."""
-    batches = grow(rank_table(table), response, settings, seed, Threads())
+    batches = grow(rank_table(table), response, how, seed, Threads())
     trees = [tree for batch in batches for tree in each_tree(batch.trees)]
     bags = draw_bags(seed, slice(0, len(trees)), len(table.values), response.groups)
     return list(zip(trees, bags, strict=True))
@@ -77,7 +79,8 @@ def check_threshold(node, x, right, weights):
         assert node["missing_right"] == (excess > 0)
 
 
-@given(problems())
+@given(problems() | problems(most_rows=150, sparse=True))
+@settings(max_examples=80)
 def test_every_node_has_the_best_split_or_is_a_proper_leaf(problem):
     table, response = problem
     for tree, bag in grow_trees(table, response, Settings(2, len(table.n_levels))):
@@ -86,6 +89,41 @@ def test_every_node_has_the_best_split_or_is_a_proper_leaf(problem):
 
 def normal(n, d, seed=0):
     return np.random.default_rng(seed).normal(size=(n, d))
+
+
+@given(st.integers(4, 255), st.integers(1, 200), st.sampled_from([0, 1, 9]))
+def test_small_plain_tables_give_the_same_trees_on_every_level(
+    monkeypatch, n, d, decimals
+):
+    table = numeric(normal(n, d, n).round(decimals))
+    response = make_outcome(normal(n, 1, d)[:, 0].round(decimals))
+    how, found = Settings(2, 1 + n % d, n % 7 or None), set()
+    for level in AVAILABLE:
+        monkeypatch.setenv("FKRFE_SIMD", level)
+        trees = grow_trees(table, response, how)
+        found.add(b"".join(tree.nodes.tobytes() for tree, _ in trees))
+    assert len(found) == 1
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_dozens_of_classes_get_the_best_splits(simd, weighted):
+    table, y = numeric(normal(120, 3).round(1)), np.arange(120, dtype=np.int32) % 50
+    weights = np.exp(normal(120, 1, 1)[:, 0]) if weighted else None
+    response = make_outcome(y, 50, weights)
+    for tree, bag in grow_trees(table, response, Settings(1, 3, min_split=20)):
+        check_tree(tree, bag, table, response, 20)
+
+
+def test_a_thinned_tree_grows_on_an_even_draw_from_its_bag():
+    y = np.arange(60.0)
+    how, counts = Settings(300, 1, min_split=2, most_rows=10), np.zeros(60)
+    for tree, bag in grow_trees(numeric(y[:, None]), make_outcome(y), how):
+        leaves = tree.nodes["value"][tree.nodes["column"] == LEAF]
+        rows = (64 * leaves).astype(int)  # The trees see y as a share of a power of 2.
+        assert len({*rows}) == 10
+        assert bag[rows].all()
+        counts[rows] += 1
+    assert chisquare(counts).pvalue > 0.001
 
 
 def test_the_smallest_node_to_split_can_be_set():
@@ -110,10 +148,8 @@ def test_the_root_is_best_where_rank_and_position_overflow_a_key(simd, n_classes
     x = np.where(noise > 1.5, np.nan, x)
     y = np.nan_to_num(x, nan=-2.0) + noise / 2
     y = np.digitize(y, [-1, 1]).astype(np.int32) if n_classes else y
-    settings = Settings(1, 1, min_split=n)
-    [(tree, bag)] = grow_trees(
-        numeric(x[:, None]), make_outcome(y, n_classes), settings
-    )
+    how = Settings(1, 1, min_split=n)
+    [(tree, bag)] = grow_trees(numeric(x[:, None]), make_outcome(y, n_classes), how)
 
     outputs = np.eye(3)[y] if n_classes else y[:, None]
     drawn = np.repeat(np.arange(n), bag)
@@ -135,8 +171,8 @@ def test_the_most_classes_are_each_learnt():
 
 
 def root_columns(X, y, n_candidates, n_trees=600):
-    settings = Settings(n_trees, n_candidates, min_split=len(y))
-    trees = grow_trees(numeric(X), make_outcome(y), settings)
+    how = Settings(n_trees, n_candidates, min_split=len(y))
+    trees = grow_trees(numeric(X), make_outcome(y), how)
     roots = np.array([tree.nodes[0]["column"] for tree, _ in trees])
     return np.bincount(roots[roots != LEAF], minlength=X.shape[1])
 

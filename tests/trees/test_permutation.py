@@ -14,7 +14,7 @@ from sklearn.ensemble import (
     RandomForestRegressor,
 )
 
-from fkrfe._permutation import draw_donors
+from fkrfe._permutation import checked_leaves, draw_donors, find_leaves
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import (
     Settings,
@@ -26,8 +26,8 @@ from fkrfe._trees.foreign import foreign_out_of_bag
 from fkrfe._trees.ranks import rank_table
 
 
-@given(problems(most_rows=220))
-@settings(max_examples=25)
+@given(problems(most_rows=220) | problems(most_rows=220, sparse=True))
+@settings(max_examples=40)
 def test_out_of_bag_equals_a_plain_loop_over_the_same_permutations(problem):
     table, response = problem
     (n, d), k = table.values.shape, response.for_trees.n_classes
@@ -58,6 +58,20 @@ def test_out_of_bag_equals_a_plain_loop_over_the_same_permutations(problem):
             sum(y * w for y, w in row) / sum(w for _, w in row) if row else np.nan
         )
         np.testing.assert_allclose(prediction, expected, atol=1e-12)
+
+
+@given(problems() | problems(most_rows=100, sparse=True))
+def test_rows_that_walk_alone_reach_the_same_leaves(problem):
+    table, response = problem
+    ranked, k = rank_table(table), response.for_trees.n_classes
+    (batch,) = grow(ranked, response, Settings(3, 1), 0, Threads())
+    trees = batch.trees.trimmed()
+    together = find_leaves(ranked, trees, lambda: None)
+    np.testing.assert_array_equal(checked_leaves(ranked, trees, k), together)
+    for field, value in ("next", 0), ("next", len(trees.nodes)), ("column", 99):
+        nodes = trees.nodes.copy()
+        nodes["column"][0], nodes[field][0] = 0, value
+        assert (checked_leaves(ranked, trees._replace(nodes=nodes), k)[0] == -1).all()
 
 
 def test_donors_are_a_uniform_permutation_of_the_rows_out_of_bag():

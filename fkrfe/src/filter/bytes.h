@@ -42,7 +42,8 @@ static Strip open_strip(const Steps *steps, void *room) {
     int32_t *starts = memset(strip.starts, 0, (strip.n_cells + 2) * sizeof *starts);
     for (int32_t i = 0; i < steps->n_rows; i++) starts[steps->cells[i] + 2]++;
     for (int32_t c = 2; c < strip.n_cells + 2; c++) starts[c] += starts[c - 1];
-    for (int32_t i = 0; i < steps->n_rows; i++) strip.rows[starts[steps->cells[i] + 1]++] = i;
+    for (int32_t i = 0; i < steps->n_rows; i++)
+        strip.rows[starts[steps->cells[i] + 1]++] = i;
     return strip;
 }
 

@@ -63,7 +63,8 @@ static vint counted_split(const Steps *steps, const vint *counts) {
     vint split = {0};
     for (int k = 0; k < FEW; k++) {
         vint side = {0};
-        for (int32_t cell = 0; cell < steps->n_cells; cell++) side += counts[FEW * cell + k];
+        for (int32_t cell = 0; cell < steps->n_cells; cell++)
+            side += counts[FEW * cell + k];
         split = lane_max(split, lane_min(side, steps->n_rows - side));
     }
     return split;

@@ -57,9 +57,10 @@ INLINE void add_scans(const Steps *steps, int32_t s, const Shuffles *shuffles, S
         for (ptrdiff_t j = 0; j < x.width; j++) {
             vint gap;
             int32_t gaps[4 * LANES];
-            FOR_SLICES(steps->n_slices[s], gap = scan_shuffles, x.orders + j * n, n, table, bits);
+            FOR_SLICES(steps->n_slices[s], gap = scan_shuffles, x.orders + j * n, n,
+                       table, bits);
             UNROLLED for (int part = 0; part < 32 / bits; part++)
-                ((vint *)gaps)[part] = (vint)((vbits)gap >> part * bits & ~0u >> (32 - bits));
+                ((vbits *)gaps)[part] = (vbits)gap >> part * bits & ~0u >> (32 - bits);
             for (int k = 0; k < count; k++) x.out[j * m + first + k] += gaps[k] / scale;
         }
     }
@@ -104,7 +105,8 @@ static int score_shuffles(const Dense *x, const Steps *steps, const Shuffles *sh
 
     for (ptrdiff_t start = 0; start < p; start += most) {
         Sorted sorted = {orders, 0, out + start * m};
-        for (ptrdiff_t first = start; first < p && sorted.width < (int)most; first += LANES) {
+        for (ptrdiff_t first = start; first < p && sorted.width < (int)most;
+             first += LANES) {
             int width = tile_width(first, p);
             load_dense(x, first, width, &w.tile);
             order_tile(w.tile, w.order, w.room);

@@ -19,9 +19,11 @@ typedef struct {
 /* Each slice must be a run of cells, with a CDF that fits in 16 bits. */
 static Untied plan_untied(const Steps *steps, const Scans *scans) {
     Untied plan = {0};
-    if (scans->count < steps->n_slicings || steps->n_cells > MOST_UNTIED_CELLS) return plan;
+    if (scans->count < steps->n_slicings || steps->n_cells > MOST_UNTIED_CELLS)
+        return plan;
     for (int32_t s = 0; s < steps->n_slicings; s++)
-        for (int32_t cell = 0, at = s * steps->n_cells; cell < steps->n_cells; cell++, at++) {
+        for (int32_t cell = 0, at = s * steps->n_cells; cell < steps->n_cells;
+             cell++, at++) {
             int falls = cell && steps->labels[at] < steps->labels[at - 1];
             if (falls || !steps->heights[at] || steps->scales[s] > INT16_MAX) return plan;
             plan.ends[s][steps->labels[at]] = (int16_t)(cell + 1);
@@ -80,8 +82,8 @@ static int try_untied(const Steps *steps, const Scans *scans, const Untied *plan
     for (int32_t s = 0, count = steps->n_slicings; s < count; s++) {
         int32_t from = s * tile.n / count, to = (s + 1) * tile.n / count;
         vint gap;
-        FOR_SLICES(steps->n_slices[s], gap = scan_cells, keys, tile, from, to, plan->ends[s],
-                   scans->heights[s]);
+        FOR_SLICES(steps->n_slices[s], gap = scan_cells, keys, tile, from, to,
+                   plan->ends[s], scans->heights[s]);
         gaps[s] = CONVERT(gap, vlong);
     }
     return 1;
@@ -95,7 +97,9 @@ static int scan_untied(const Steps *steps, const Scans *scans, Untied *plan, Til
     if (!plan->cell_mask || plan->rest-- > 0) return 0;
     int is_done = try_untied(steps, scans, plan, tile, keys, gaps);
     plan->rest = is_done ? 0 : plan->next_rest;
-    plan->next_rest = is_done ? 0 : plan->rest < LONGEST_REST ? 2 * plan->rest + 1 : plan->rest;
+    plan->next_rest = is_done                     ? 0
+                      : plan->rest < LONGEST_REST ? 2 * plan->rest + 1
+                                                  : plan->rest;
     return is_done;
 #else
     return 0;

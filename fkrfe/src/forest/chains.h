@@ -36,14 +36,16 @@ static struct pending *peel_node(struct workspace *w, struct pending at,
         struct split own = {.gain = -1}, split = own;
         struct peel peel = find_peel(w, node, &own, &others);
         /* A new summary has another scale, so the peel's gain is measured again. */
-        if (others.count && !is_fresh && summarise(w, sample_of(w, at)) && peel.gain >= 0) {
+        if (others.count && !is_fresh && summarise(w, sample_of(w, at)) &&
+            peel.gain >= 0) {
             peel.gain = -1;
-            peel_column(&w->table, own.column, own.missing_right, node, &w->peeling, &peel);
+            peel_column(&w->table, own.column, own.missing_right, node, &w->peeling,
+                        &peel);
         }
         if (others.count)
             split = find_split(w, others, sample_of(w, at), w->rows[!at.side] + at.start);
-        if (split.gain > peel.gain ||
-            (split.gain == peel.gain && split.gain >= 0 && w->turns[split.turn] < own.turn))
+        if (split.gain > peel.gain || (split.gain == peel.gain && split.gain >= 0 &&
+                                       w->turns[split.turn] < own.turn))
             return part(w, at, split, top);
         if (peel.gain < 0 || w->watch.stopped) {
             summarise(w, sample_of(w, at));
@@ -56,8 +58,8 @@ static struct pending *peel_node(struct workspace *w, struct pending at,
         peel_off(node, peel);
         int32_t on_left = right ? s->weight : weight - s->weight;
         open_node(w, at.node, own.column, right ? peel.next_rank : peel.last_rank,
-                                      right ? peel.last_rank : peel.next_rank,
-                                      saw_missing ? own.missing_right : 2 * on_left < weight);
+                  right ? peel.last_rank : peel.next_rank,
+                  saw_missing ? own.missing_right : 2 * on_left < weight);
         at.node = left + !right, node.size = at.size -= peel.count;
         *top++ = (struct pending){left + right, at.side, at.start + at.size, peel.count};
         if (at.size < w->least_peeled ||

@@ -1,5 +1,5 @@
-/* The data that the forest's kernels share. The dtypes in _trees/ranks.py and _trees/trees.py
- * mirror `struct column` and `struct node`. */
+/* The data that the forest's kernels share. The dtypes in _trees/ranks.py and
+ * _trees/trees.py mirror `struct column` and `struct node`. */
 #ifndef FKRFE_FOREST_H
 #define FKRFE_FOREST_H
 

@@ -171,8 +171,9 @@ INLINE struct pending *part(struct workspace *w, struct pending at, struct split
     int saw_missing =
         w->has_missing && (!ranks[d * rows[0]] || !ranks[d * rows[at.size - 1]]);
     int right_is_larger = 2 * split.left_weight < w->summary.weight;
-    open_node(w, at.node, split.column, ranks[d * rows[n_left - 1]], ranks[d * rows[n_left]],
-                  saw_missing ? split.missing_right : right_is_larger);
+    open_node(w, at.node, split.column, ranks[d * rows[n_left - 1]],
+              ranks[d * rows[n_left]],
+              saw_missing ? split.missing_right : right_is_larger);
     *top++ = (struct pending){left + 1, !at.side, at.start + n_left, at.size - n_left};
     *top++ = (struct pending){left, !at.side, at.start, n_left};
     return top;

@@ -180,14 +180,16 @@ INLINE struct cuts scan(const struct sorted *sorted, int32_t size,
     if (node->n_present == 0) return scan_values(sorted, size, node);
     if (node->n_present == 2) return scan_few_classes(sorted, size, node, 0);
     if (node->n_present == 3) return scan_few_classes(sorted, size, node, 1);
-    if (node->n_present > 24 && node->lane_weights) return scan_hundreds(sorted, size, node);
+    if (node->n_present > 24 && node->lane_weights)
+        return scan_hundreds(sorted, size, node);
     return scan_many_classes(sorted, size, node, room);
 }
 
 /* The first lane that has the greatest gain. */
 INLINE int best_lane(vint gain) {
 #if defined(FKRFE_AVX2)
-    vint top = lane_max(gain, (vint)_mm256_permute2x128_si256((__m256i)gain, (__m256i)gain, 1));
+    vint top =
+        lane_max(gain, (vint)_mm256_permute2x128_si256((__m256i)gain, (__m256i)gain, 1));
     top = lane_max(top, (vint)_mm256_shuffle_epi32((__m256i)top, 0x4e));
     top = lane_max(top, (vint)_mm256_shuffle_epi32((__m256i)top, 0xb1));
     return __builtin_ctz(_mm256_movemask_ps((__m256)(gain == top)));

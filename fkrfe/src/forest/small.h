@@ -39,15 +39,16 @@ static struct small *open_small(const struct workspace *w, const struct trees *t
     const int64_t n = w->table.n_rows, d = w->table.n_columns;
     const int64_t stride = (d + SHUFFLE - 1) / SHUFFLE * SHUFFLE;
     if (n >= SMALL_ROWS || d > SHUFFLE * MOST_SHUFFLES || w->sorted.rank_bits > 8 ||
-        w->response.n_classes || w->response.weights || w->has_missing || trees->n_levels ||
-        w->least_peeled < INT32_MAX)
+        w->response.n_classes || w->response.weights || w->has_missing ||
+        trees->n_levels || w->least_peeled < INT32_MAX)
         return NULL;
     struct small *s = reserve(scratch, 1, sizeof *s + n * stride, 1);
     if (!s) return NULL;
     s->n_shuffles = stride / SHUFFLE;
     for (int64_t i = 0; i < n; i++) {
         s->y[i] = w->response.values[i];
-        for (int64_t j = 0; j < d; j++) s->ranks[i * stride + j] = w->table.ranks[i * d + j];
+        for (int64_t j = 0; j < d; j++)
+            s->ranks[i * stride + j] = w->table.ranks[i * d + j];
     }
     return s;
 }
@@ -92,12 +93,14 @@ INLINE double run_sums(struct small *s, const struct small_node *at) {
 INLINE void round_sums(struct small *s, int32_t size, double scale) {
     vint places = {0, 1, 2, 3, 4, 5, 6, 7}, before = {0};
     for (int32_t i = 0; i < size; i += LANES, places += LANES) {
-        __m256d low = _mm256_loadu_pd(s->running + i), high = _mm256_loadu_pd(s->running + i + 4);
+        __m256d low = _mm256_loadu_pd(s->running + i),
+                high = _mm256_loadu_pd(s->running + i + 4);
         vint after = (vint)_mm256_set_m128i(_mm256_cvttpd_epi32(high * scale),
                                             _mm256_cvttpd_epi32(low * scale));
         after &= places < size - 1;
         __m256i joined = _mm256_permute2x128_si256((__m256i)before, (__m256i)after, 0x21);
-        *(vint *)(s->values + i) = after - (vint)_mm256_alignr_epi8((__m256i)after, joined, 12);
+        *(vint *)(s->values + i) =
+            after - (vint)_mm256_alignr_epi8((__m256i)after, joined, 12);
         before = after;
     }
 }
@@ -122,7 +125,8 @@ INLINE void pick_ranks(struct small *s, const struct small_node *at, vint column
 
 /* Look up the values of a key's rows: in one register, in two, or else in memory. */
 INLINE vint values_at(const struct small *s, const vint *key, int n_registers) {
-    const __m256i *values = (const __m256i *)s->values, places = (__m256i)(*key >> 8 * POSITION);
+    const __m256i *values = (const __m256i *)s->values,
+                  places = (__m256i)(*key >> 8 * POSITION);
     __m256i low = _mm256_permutevar8x32_epi32(_mm256_loadu_si256(values), places);
     if (n_registers == 1) return (vint)low;
     if (n_registers == 2) {
@@ -144,7 +148,8 @@ INLINE struct cuts scan_small(const struct small *s, const struct small_node *at
     for (int32_t i = 0; i < at->size - 1; i++) {
         left += s->keys[i] & 255;
         sum += values_at(s, s->keys + i, n_registers);
-        offer_cut(&best, &sorted, i, to_float(sum) * to_float(sum), left, at->draws - left);
+        offer_cut(&best, &sorted, i, to_float(sum) * to_float(sum), left,
+                  at->draws - left);
     }
     return best;
 }
@@ -160,7 +165,8 @@ INLINE struct small_node *split_small(struct workspace *w, struct small *s,
         if (s->n_shuffles == 1) pick_ranks(s, at, *drawn, 1);
         else if (s->n_shuffles == 2) pick_ranks(s, at, *drawn, 2);
         else pick_ranks(s, at, *drawn, s->n_shuffles);
-        if (size <= 4) s->keys[size] = s->keys[size + 1] = splat(INT32_MAX), sort_leaf(s->keys, 4);
+        if (size <= 4)
+            s->keys[size] = s->keys[size + 1] = splat(INT32_MAX), sort_leaf(s->keys, 4);
         else lane_sort(s->keys, size);
         if (!first) round_sums(s, size, scale);
         struct cuts cuts = size <= LANES       ? scan_small(s, at, 1)
@@ -173,7 +179,8 @@ INLINE struct small_node *split_small(struct workspace *w, struct small *s,
         const uint32_t *keys = (const uint32_t *)s->keys + lane;
         below = keys[(n_left - 1) * LANES] >> 8 * RANK ^ 128;
         above = keys[n_left * LANES] >> 8 * RANK ^ 128;
-        for (int32_t i = 0; i < size; i++) ((volatile uint16_t *)parted)[i] = (uint16_t)keys[i * LANES];
+        for (int32_t i = 0; i < size; i++)
+            ((volatile uint16_t *)parted)[i] = (uint16_t)keys[i * LANES];
     }
     if (gain < 0) return top;
     int32_t left = w->n_nodes;
@@ -195,7 +202,8 @@ static void grow_small_tree(struct workspace *w, struct small *s, struct sample 
     draw_ahead(w, s->drawn[0]);
     for (int turn = 0; top > s->stack;) {
         top--;
-        const struct small_node at = {top->pivot, top->centre, top->rows, top->node, top->size, top->draws};
+        const struct small_node at = {top->pivot, top->centre, top->rows,
+                                      top->node,  top->size,   top->draws};
         double spread = run_sums(s, &at);
         if (spread < FIXED_TOTAL * DBL_MIN) continue;
         draw_ahead(w, s->drawn[turn ^= 1]);

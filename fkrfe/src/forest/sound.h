@@ -37,7 +37,8 @@ static int is_sound(const struct node *nodes, int64_t n_nodes, int32_t n_columns
                     int32_t n_classes) {
     int sound = n_nodes < INT32_MAX && nodes[0].column != SHARE;
     for (int64_t i = 0; sound && i < n_nodes; i++)
-        sound = nodes[i].column == LEAF    ? is_sound_leaf(nodes[i], nodes, n_nodes, n_classes)
+        sound = nodes[i].column == LEAF
+                    ? is_sound_leaf(nodes[i], nodes, n_nodes, n_classes)
                 : nodes[i].column == SHARE ? is_sound_share(nodes[i], n_classes)
                                            : is_sound_split(nodes, i, n_nodes, n_columns);
     return sound;
@@ -45,8 +46,8 @@ static int is_sound(const struct node *nodes, int64_t n_nodes, int32_t n_columns
 
 /* Find one row's leaf in tree t, checking only the nodes on its way. Return -1 at one that
  * is not sound. For a few rows, that is far less work than to prepare the whole tree. */
-static int32_t checked_leaf(const struct table *table, const struct trees *trees, int32_t t,
-                            int32_t row, int32_t n_classes) {
+static int32_t checked_leaf(const struct table *table, const struct trees *trees,
+                            int32_t t, int32_t row, int32_t n_classes) {
     const struct node *nodes = trees->nodes + trees->starts[t];
     const int32_t *ranks = table->ranks + (int64_t)row * table->n_columns;
     const int32_t *level_ranks = trees->level_ranks + t * trees->n_levels;
@@ -58,9 +59,10 @@ static int32_t checked_leaf(const struct table *table, const struct trees *trees
         struct column column = table->columns[node.column];
         int32_t rank = ranks[node.column];
         if (rank && column.unordered) rank = level_ranks[column.start + rank - 1];
-        at = node.next + (!rank              ? node.missing_right
-                          : column.unordered ? rank > node.value
-                                             : table->values[column.start + rank - 1] > node.value);
+        at = node.next + (!rank ? node.missing_right
+                          : column.unordered
+                              ? rank > node.value
+                              : table->values[column.start + rank - 1] > node.value);
     }
     return is_sound_leaf(nodes[at], nodes, n_nodes, n_classes) ? (int32_t)at : -1;
 }

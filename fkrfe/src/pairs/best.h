@@ -14,7 +14,8 @@ static void offer(Best *best, Pair pair) {
     ptrdiff_t at = 0;
     if (pair.score < best->floor) return;
     if (best->size < best->most) {
-        for (at = best->size++; at && is_worse(pair, heap[(at - 1) / 2]); at = (at - 1) / 2)
+        for (at = best->size++; at && is_worse(pair, heap[(at - 1) / 2]);
+             at = (at - 1) / 2)
             heap[at] = heap[(at - 1) / 2];
     } else {
         if (is_worse(pair, heap[0])) return;

@@ -23,7 +23,8 @@ INLINE vint total(vbits sums) { return (vint)sums; }
 #if defined(FKRFE_AVX512)
 #define LOOK_UP(x) (vbits) _mm512_shuffle_epi8(_mm512_broadcast_i32x4(table), (__m512i)(x))
 #elif defined(FKRFE_AVX2)
-#define LOOK_UP(x) (vbits) _mm256_shuffle_epi8(_mm256_set_m128i(table, table), (__m256i)(x))
+#define LOOK_UP(x)                                                                       \
+    (vbits) _mm256_shuffle_epi8(_mm256_set_m128i(table, table), (__m256i)(x))
 #endif
 
 INLINE vbits tally(vbits x) {

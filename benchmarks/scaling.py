@@ -1,0 +1,185 @@
+"""Measure how time and memory grow, and what the unusual sizes cost.
+
+    cd benchmarks && python -m scaling [--quick] [TABLE ...]
+
+The full run rewrites its tables in docs/appendix/timings.md. The quick one only prints.
+"""
+
+import argparse
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn import ensemble
+from threadpoolctl import threadpool_limits
+
+import baseline
+import fkrfe
+from pages import DOCS, number, rewrite, table
+from speed.memory import extra_peak
+from speed.timing import in_turn, seconds
+from speed.works import stored_model, summed
+
+WORDS = np.array(["AA", "AB", "BB"], object)
+
+
+def genotypes(rng, shape):
+    return rng.integers(3, size=shape, dtype=np.int8)
+
+
+def floats(rng, shape):
+    return rng.normal(size=shape)
+
+
+def counts(rng, shape):
+    """The first five columns are a third stored, and the others 2%."""
+    values = rng.random(shape, np.float32)
+    return values * (values < np.where(np.arange(shape[1]) < 5, 1 / 3, 0.02))
+
+
+def as_text(values):
+    return pd.DataFrame(WORDS[values]).add_prefix("x")
+
+
+def as_dask(values):
+    import dask.array as da
+
+    return da.from_array(values, chunks=(-1, 1000), name=False)
+
+
+# How the values are drawn, and how they are passed.
+KINDS = {
+    "Floats": (floats, np.asarray),
+    "Frame": (floats, pd.DataFrame),
+    "Dask": (floats, as_dask),
+    "Genotypes": (genotypes, np.asarray),
+    "Text": (genotypes, as_text),
+    "Sparse": (counts, sparse.csc_array),
+}
+
+
+def problem(kind, n, p, n_classes):
+    draw, wrap = KINDS[kind]
+    values = draw(rng := np.random.default_rng(0), (n, p))
+    y = summed(values[:, :5] / values[:, :5].std(), rng)
+    return wrap(values), y.argsort().argsort() * n_classes // n
+
+
+def default():
+    return fkrfe.FKRFE(task="classification", interactions=False, random_state=0)
+
+
+def cost(selector, X, y):
+    with extra_peak(notes := {}):
+        time = seconds(partial(selector.fit, X, y))
+    return time, notes.get("peak_bytes", np.nan) / 1e6
+
+
+def growth(quick):
+    n, p = (40, 20) if quick else (800, 2000)
+    sizes = {
+        "Base": (n, p, 3),
+        "Rows x 10": (10 * n, p, 3),
+        "Columns x 10": (n, 10 * p, 3),
+        "Classes x 10": (n, p, 12 if quick else 30),
+    }
+    selectors = {
+        "Filter": partial(fkrfe.KolmogorovFilter, task="classification"),
+        "`FKRFE`": default,
+    }
+    for kind in KINDS:
+        rows = {name: {"Input": kind, "Selector": name} for name in selectors}
+        default().fit(*problem(kind, 40, 20, 3))
+        for size, shape in sizes.items():
+            X, y = problem(kind, *shape)
+            for name, make in selectors.items():
+                time, peak = cost(make(), X, y)
+                rows[name][size] = f"{number(time, 2)} s, {peak:.0f} MB"
+        yield from rows.values()
+
+
+def sparse_forests(quick):
+    for n, p, share in (2000, 1000, 0.01), (20_000, 1000, 0.01), (2000, 20_000, 0.002):
+        rng, shape = np.random.default_rng(0), (200, 50) if quick else (n, p)
+        X = sparse.csc_array(sparse.random(*shape, share, random_state=rng))
+        y = rng.normal(10 * X[:, :20].sum(axis=1))
+        row = {"Case": f"{n} x {p}, {share:.1%} stored"}
+        for name, target, settings in [
+            ("Regressor", y, {"max_features": 1 / 3, "min_samples_split": 6}),
+            ("Classifier", y > 0.5, {}),
+        ]:
+            trees = 2 if name == "Regressor" else 10
+            forests = (
+                getattr(fkrfe, f"Forest{name}")(trees, random_state=0),
+                getattr(ensemble, f"RandomForest{name}")(trees, **settings),
+            )
+            ours, theirs = in_turn(*(partial(f.fit, X, target) for f in forests))
+            row[name] = number(theirs / ours)
+        yield row
+
+
+def corners(quick):
+    scale = 20 if quick else 1
+
+    def row(what, first, second, figure):
+        return {"What": f"{what}: {first}, and {second}", "Measured": figure}
+
+    def timed(what, **calls):
+        times = " and ".join(f"{number(t)} s" for t in in_turn(*calls.values()))
+        return row(what, *(name.replace("_", " ") for name in calls), times)
+
+    fit = fkrfe.FKRFE(random_state=0).fit
+    X = genotypes(rng := np.random.default_rng(0), (500, 5000 // scale))
+    y, text = summed(X, rng), as_text(X)
+    calls = {"as_numbers": partial(fit, X, y), "as_text": partial(fit, text, y)}
+    yield timed("A fit of 500 x 5000 genotypes", **calls)
+
+    X = floats(rng, (200, 100_000 // scale))
+    selector = fit(X, y := summed(X, rng))
+    calls = {
+        "the_fit": partial(fit, X, y),
+        "substitutes": partial(selector.substitutes, X),
+    }
+    yield timed("200 x 100,000", **calls)
+
+    X = floats(rng, (2000 // scale, 200))
+    predict = fit(X, summed(X, rng)).predict
+    calls = {"one_row": partial(predict, X[:1]), "all": partial(predict, X)}
+    yield timed("Predicting from a fit of 2000 x 200", **calls)
+
+    fit, shape = default().fit, (3000 // scale, 500)
+    few, many = (problem("Floats", *shape, k) for k in (3, 300 // scale))
+    calls = {"3_classes": partial(fit, *few), "300": partial(fit, *many)}
+    yield timed("A fit of 3000 x 500", **calls)
+
+    def stored(call):
+        size, score = call(stored_model, 20_000 // scale)
+        return f"{size / 1e6:.1f} MB at R² {score:.4f}"
+
+    if baseline.is_installed():
+        figures = f"{stored(baseline.call)} and {stored(lambda f, n: f(n))}"
+        yield row("A pickle from 20,000 x 20", "the earlier release", "this", figures)
+
+
+TABLES = {"growth": growth, "sparse-forests": sparse_forests, "corners": corners}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}")
+    parser.add_argument("--quick", action="store_true", help="tiny data")
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(TABLES):
+        parser.error(f"unknown tables: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", UserWarning)
+    for name in options.tables or TABLES:
+        with threadpool_limits(1):
+            print(text := table([*TABLES[name](options.quick)]), flush=True)
+        if not options.quick:
+            rewrite(DOCS / "appendix" / "timings.md", {name: text})
+
+
+if __name__ == "__main__":
+    main()
