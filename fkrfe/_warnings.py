@@ -8,6 +8,7 @@ from contextvars import ContextVar
 
 from sklearn import exceptions
 
+_INNER = "fkrfe.", "contextlib"  # modules between a call and its warning
 _given: ContextVar[dict[str, object]] = ContextVar("given")
 
 
@@ -27,7 +28,7 @@ def warn(message: str, category: type[Warning] = FkrfeWarning) -> None:
     if _given.get({}).setdefault(message, token := object()) is not token:
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("fkrfe."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_INNER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -108,7 +108,7 @@ NO_PAIRS = {
     "a logistic sum": Design(
         drawn(lambda x: expit(3 * total(x) - 3)), 2000, 200, 2, CLASSES, 0.8
     ),
-    "four classes": Design(four_classes, 600, 200, 4, CLASSES, 0.8),
+    "four classes, correlated": Design(four_classes, 600, 200, 4, CLASSES, 0.8),
     "log-linear counts": Design(zero_heavy_counts, 1000, 200, 3, correlation=0.5),
-    "spread only": Design(spread_only, 500, 200, 2, correlation=0.8),
+    "spread, correlated": Design(spread_only, 500, 200, 2, correlation=0.8),
 }

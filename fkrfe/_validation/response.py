@@ -11,7 +11,7 @@ from fkrfe._validation.task import has_fractions
 from fkrfe._validation.vectors import Vector
 from fkrfe._warnings import listed, warn
 
-_MISSING_CODES = -1, -9, -99, -999, -9999, -99999, 9, 99, 999, 9999, 99999
+_MISSING_CODES = {-1, -9, -99, -999, -9999, -99999, 9, 99, 999, 9999, 99999}
 
 
 def check_usable(y: Vector) -> None:
@@ -88,8 +88,11 @@ def warn_of_missing_code(y: Vector) -> None:
     """Warn of a value that files use for "missing", if it stands apart."""
     if y.values.dtype.kind not in "iuf" or y.categorical:
         return
-    values, counts = np.unique(y.values.astype(np.float64), return_counts=True)
-    for at in np.flatnonzero(np.isin(values, _MISSING_CODES) & (len(values) > 2)):
+    numbers = y.values.astype(np.float64)
+    if _MISSING_CODES.isdisjoint(numbers.tolist()):
+        return
+    values, counts = np.unique(numbers, return_counts=True)
+    for at in np.flatnonzero(np.isin(values, [*_MISSING_CODES]) & (len(values) > 2)):
         code, rest = values[at], np.delete(values, at)
         gap, span = np.abs(rest / 2 - code / 2).min(), rest[-1] / 2 - rest[0] / 2
         is_far = code != -1 and gap / (1 + (abs(code) < 10)) > span

@@ -149,5 +149,5 @@ def test_dask_chunks_of_any_kind_and_of_unknown_size(kind, chunks, known):
 def test_chunks_that_dask_cannot_index_get_the_cure():
     lazy = da.from_array(X.clip(0), (-1, 5)).map_blocks(sparse.coo_matrix)
     with pytest.raises(TypeError, match=r"X.map_blocks\(scipy.sparse.csr_matrix\)"):
-        fit(lazy, Y, n_estimators=5)
+        fit(lazy, Y, n_estimators=5, screen_size=3)  # Whole chunks need no indexing.
     assert selected(fit(lazy.map_blocks(sparse.csr_matrix), Y, n_estimators=20)) == [5]

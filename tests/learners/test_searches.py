@@ -100,6 +100,6 @@ def test_no_other_kernel_is_tried_where_the_linear_one_is_hopeless():
         y = Numbers(values)
         rows = Rows(y, np.arange(60))
         kernel.fit_references(
-            lambda: reads.append(1) or blocks(X), rows, y.deviations, hopeless=0.9
+            lambda: reads.append(1) or blocks(X), rows, y.deviations, hopeless=0.5
         )
         assert len(reads) == n_reads

@@ -9,6 +9,7 @@
  * that their loads overlap. That is 1.6 times as fast as row by row on 100 rows. A
  * block has one row for each bit of a word. */
 enum { BLOCK = 64 };
+enum { LEVELS = 2 }; /* that detours go down before those at their leaves are dropped */
 
 /* A split, with its threshold as a rank of the table at hand. */
 struct step {
@@ -197,13 +198,17 @@ static void walk_detours(struct workspace *w) {
     }
     while (n_active) {
         int64_t n_kept = 0;
+        for (int level = 0; level < LEVELS; level++)
+            for (int64_t i = 0; i < n_active; i++) {
+                struct detour *detour = active[i];
+                const struct step *step = steps + detour->at;
+                int64_t cell = w->cells[detour->slot][step->column == detour->column];
+                detour->at = step->to[goes_right(step, cell)];
+            }
+        /* In a loop of its own, since a load may wait to learn where each store goes. */
         for (int64_t i = 0; i < n_active; i++) {
-            struct detour *detour = active[i];
-            const struct step *step = steps + detour->at;
-            int64_t cell = w->cells[detour->slot][step->column == detour->column];
-            int32_t to = detour->at = step->to[goes_right(step, cell)];
-            active[n_kept] = detour;
-            n_kept += to >= 0;
+            struct detour *detour = active[n_kept] = active[i];
+            n_kept += detour->at >= 0;
         }
         n_active = n_kept;
     }
@@ -290,7 +295,9 @@ int walk_trees(const struct table *table, const struct trees *trees,
     if (has_chains) RESERVE(&scratch, w.chain, most_nodes), RESERVE(&scratch, w.exits, n);
     RESERVE(&scratch, w.view, d);
     RESERVE(&scratch, w.recoded, view_room(table, trees));
-    RESERVE(&scratch, w.steps, most_nodes);
+    if (RESERVE(&scratch, w.steps, 2 * most_nodes)) w.steps += most_nodes;
+    for (int32_t i = 0; i < most_nodes && w.steps && donors; i++) /* A leaf leads to itself. */
+        w.steps[~i] = (struct step){.ranks = table->ranks, .to = {~i, ~i}};
     RESERVE(&scratch, w.searches, most_nodes);
     RESERVE(&scratch, w.walked, n);
     RESERVE_ZEROS(&scratch, w.strayed, d);
