@@ -83,13 +83,14 @@ class Columns(ABC):
     def take(self, indices: ArrayLike) -> Table:
         """Copy a few columns into a dense table."""
         indices = np.asarray(indices, dtype=np.intp)
-        values = np.empty((self.n_rows, len(indices)), order="F")
         n_levels = np.zeros(len(indices), dtype=np.int32)
         coded = np.array([index in self.levels for index in indices.tolist()], bool)
+        read = self._recall if self.is_lazy else self._numbers
+        if len(indices) and not coded.any():
+            return Table(np.require(read(indices), float, "FAWOE"), n_levels)
+        values = np.empty((self.n_rows, len(indices)), order="F")
         if not coded.all():
-            values[:, ~coded] = (self._recall if self.is_lazy else self._numbers)(
-                indices[~coded]
-            )
+            values[:, ~coded] = read(indices[~coded])
         if categories := indices[coded].tolist():
             values[:, coded] = self._codes(categories)
             n_levels[coded] = [*map(self._n_unordered, categories)]

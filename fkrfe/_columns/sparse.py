@@ -47,7 +47,8 @@ class SparseColumns(Columns):
         return self._matrix.tocsc()
 
     def _numbers(self, indices: Indices) -> NDArray[Any]:
-        return self._tidy(self.select(indices).tocsc()).toarray()
+        matrix = vars(self).get("_by_column", self._matrix)  # if a screen has made it
+        return self._tidy(matrix[:, indices].tocsc()).toarray()
 
     def _tidy(self, part: Any) -> Any:
         """Keep the rows in use, sort them, add up duplicates and convert to float64."""

@@ -17,6 +17,7 @@ from fkrfe._selection.path import Fitted, Path, join
 from fkrfe._selection.problem import Problem
 
 CELLS = 2**19  # rows times columns in one search, whose dictionary then takes 10 MB
+RESTARTED_ROWS = 1000  # On more, the later searches only go on from the leader.
 
 
 def additive(problem: Problem, path: Path) -> Path:
@@ -42,9 +43,9 @@ def additive_alone(problem: Problem) -> float:
 def add_additive(problem: Problem, path: Path, scores: Floats, round_: int) -> Path:
     best = highest(scores, additive_width(problem), problem.seed)
     pool, start = join(path.runners_up, best), path.leader.features
-    for fit in additive_fits(
-        problem, pool, problem.objective, problem.criterion, start
-    ):
+    restarts = round_ == 0 or problem.columns.n_rows <= RESTARTED_ROWS
+    y, criterion = problem.objective, problem.criterion
+    for fit in additive_fits(problem, pool, y, criterion, start, restarts):
         path = path.plus(problem.step("additive", round_, fit), fit.prediction)
     return path
 
@@ -61,16 +62,17 @@ def additive_fits(
     y: Outcome,
     criterion: Criterion,
     start: Indices | None = None,
+    restarts: bool = False,
 ) -> Iterator[Fitted]:
     """Yield the best fit of each size. The columns that `criterion` keeps come first.
 
-    Without a `start`, one quick search goes on from those.
+    Without a `start`, the search goes on from those.
     """
     rows, keep = Rows(y, np.arange(problem.columns.n_rows)), criterion.keep
     targets = rows.targets(y.deviations)
     dictionary = Dictionary(read_features(problem.columns, join(keep, pool)), rows)
     search = Search(dictionary, targets, criterion, problem.plan.widest - len(keep))
-    for found in search.run(keep if start is None else start, start is not None):
+    for found in search.run(keep if start is None else start, restarts):
         features = join(keep, np.array(list(found.importance)))
         importance = np.array([found.importance.get(j, 0.0) for j in features.tolist()])
         prediction = y.as_prediction(rows.restore(found.left_out))

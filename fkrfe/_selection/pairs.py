@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -13,11 +14,12 @@ from fkrfe._learners.pair_tests import p_values, score_pairs
 from fkrfe._learners.products import Product, fit_factors
 from fkrfe._screening.pair_scan import best_of_all, best_partners
 from fkrfe._screening.planes import pack_block
-from fkrfe._selection.costs import PAIRS, searching_stages
+from fkrfe._selection.costs import ELIMINATION, PAIRS, searching_stages
 from fkrfe._selection.dense import kernel
 from fkrfe._selection.pair_search import count_pairs, scan_targets
 from fkrfe._selection.path import Path, Step, join
 from fkrfe._selection.problem import Problem
+from fkrfe._selection.published import eliminate
 from fkrfe._selection.select import Stage, run
 
 ALPHA = 0.05  # the p-value, over all pairs, with which one becomes a candidate
@@ -41,14 +43,30 @@ def pairs(stages: Sequence[Stage], problem: Problem, path: Path) -> Path:
     problem.progress.expect(searching_stages(problem.plan))
     # A few more columns do not help the kernel to a lead that it lacked.
     stages = [s for s in stages if s is not kernel or path.leader.reference_error]
+    wide: list[Step] = []
+    if problem.plan.smooth:  # Its searches look widely, so the forests need not.
+        new = np.arange(problem.columns.n_columns, columns.n_columns)
+        pool = join(new, path.runners_up)
+        stages[0] = partial(_eliminate_among, pool)
+        first = (s for s in path.steps if (s.learner, s.round) == ("forest", 0))
+        wide = [s for s in first if len(s.features) > len(pool) - len(new)]
     found = run(stages, replace(problem, columns=columns, n_products=len(products)))
     places = found.leader.features - problem.columns.n_columns
-    if found.leader.criterion >= 0 or places.max() < 0:
+    to_beat = min([0, *(step.criterion for step in wide)])
+    if found.leader.criterion >= to_beat or places.max() < 0:
         return path
-    steps = (_by_members(step, problem, products) for step in found.steps)
+    steps = *wide, *(_by_members(step, problem, products) for step in found.steps)
     narrow = tuple(s for s in steps if len(s.features) <= max(problem.plan.widest, 2))
     used = tuple(products[place] for place in np.sort(places[places >= 0]))
     return Path(narrow, found.prediction, used) if narrow else path
+
+
+def _eliminate_among(pool: Indices, problem: Problem, path: Path) -> Path:
+    criterion = problem.criterion  # This takes the first screen.
+    problem.progress.begin(ELIMINATION, len(pool))
+    for fit in eliminate(problem, pool, problem.objective, criterion):
+        path = path.plus(problem.step("forest", 0, fit), fit.prediction)
+    return path
 
 
 def _describe_scan(problem: Problem) -> str:
@@ -86,14 +104,17 @@ def _find_products(problem: Problem, path: Path) -> list[Product]:
         found = np.random.default_rng(problem.seed).permutation(found)  # for ties
         n_before = len(products)
         while len(products) < MOST_PRODUCTS and (new := _best(problem, found, left)):
-            products.append(new)
-            left = leftover()
+            products.append(new[0])
+            left, found = leftover(), new[1]
         if len(products) in (n_before, MOST_PRODUCTS):
             break
     return products
 
 
-def _best(problem: Problem, pairs: Indices, left: Leftover) -> Product | None:
+def _best(
+    problem: Problem, pairs: Indices, left: Leftover
+) -> tuple[Product, Indices] | None:
+    """Fit the best pair if any is significant, and list those that are."""
     columns, y = problem.columns, problem.outcome
     scores, shapes = score_pairs(columns, pairs, left, y)
     chances = p_values(scores, columns.n_columns, left.residuals.shape[1])
@@ -102,7 +123,8 @@ def _best(problem: Problem, pairs: Indices, left: Leftover) -> Product | None:
     best, pulls = scores.argmax(), y.row_weights[:, None] * left.residuals
     a, b = fit_factors(columns.take(pairs[best]), shapes[best], pulls)
     first, second = pairs[best].tolist()
-    return Product(first, second, a, b, float(scores[best]), float(chances[best]))
+    product = Product(first, second, a, b, float(scores[best]), float(chances[best]))
+    return product, pairs[chances <= ALPHA]
 
 
 def _values(problem: Problem, products: Sequence[Product]) -> Floats:

@@ -120,8 +120,8 @@ def test_the_last_rung_is_what_the_selector_goes_by(rule, measure):
 
 def test_a_shuffle_that_climbs_no_further_compares_as_if_it_had():
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(80, 1)) + 4 * rng.normal(size=(80, 600))
-    signals = X[:, 0], X.mean(axis=1) * 2, 0
+    X = rng.normal(size=(80, 1)) + 6 * rng.normal(size=(80, 2000))
+    signals = X[:, 0], X.mean(axis=1) * 3, 0
     selector = FKRFE(n_estimators=10, interactions=False, random_state=0)
     studies = [
         study_of(selector, make_outcome(rng.normal(s, 1.5, 80))) for s in signals

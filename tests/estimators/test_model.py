@@ -119,7 +119,8 @@ def test_the_final_forest_stops_growing_with_the_rows():
     X, noise = gaussian(30_000, 1)
     selector = fit(X, X[:, 0] + noise, learner="forest", n_rescreens=0)
     assert len(pickle.dumps(selector)) < 16e6
-    assert selector.estimator_.oob_error_ < 1.1  # The noise alone has 1.
+    unbounded = ForestRegressor(100, random_state=0).fit(X, X[:, 0] + noise)
+    assert selector.estimator_.oob_error_ <= unbounded.oob_error_
 
 
 def test_the_threads_of_blas_change_no_bit_and_are_restored():

@@ -75,6 +75,15 @@ def test_a_fixed_size_takes_no_half_of_a_pair(two_boards):
     assert_equal(three.predict(X), fresh.predict(X))
 
 
+@pytest.mark.parametrize(("p", "size"), [(200, 60), (14, 14), (5, 5)])
+def test_a_fixed_size_may_be_as_wide_as_the_screen(p, size):
+    X, noise = gaussian(300, p)
+    selector = fit(
+        X, 3 * np.sign(X[:, 0] * X[:, 1]) + noise, n_features_to_select=size, **QUICK
+    )
+    assert (selector.n_features_, pairs(selector)) == (size, [(0, 1)])
+
+
 def test_a_further_scan_finds_a_pair_behind_another():
     X, y = boards(300, 600, (3, 1))
     X[:, 100:130] += 5 * X[:, [0, 1] * 15]  # Their pairs fill the first scan's list.
