@@ -1,7 +1,5 @@
 """Repeat a whole selection, to tell how far it can be trusted."""
 
-from collections.abc import Callable
-from itertools import count
 from time import perf_counter
 from typing import Any
 
@@ -11,6 +9,7 @@ from sklearn.pipeline import Pipeline
 from fkrfe._assessment.discoveries import q_values
 from fkrfe._assessment.first_fit import Given, fit_first, read_study
 from fkrfe._assessment.held_out import BASELINE, CHOSEN, hold_out
+from fkrfe._assessment.pacing import expected_work, follow
 from fkrfe._assessment.pipelines import find_selector
 from fkrfe._assessment.refits import Workers
 from fkrfe._assessment.result import Assessment
@@ -123,8 +122,10 @@ def assess(
         whole, fitted, seen, study, layout = fit_first(study, data, given)
         n_kept, p = len(fitted._kept), fitted.n_features_in_
         sizes = panel_sizes(n_kept, int(fitted.get_support().sum()), p)
-        n_fits = _count_fits(fitted, len(folds), n_permutations, len(halves))
-        begin = _follow(progress, workers, n_fits, len(sizes), perf_counter() - start)
+        work = expected_work(
+            fitted, len(folds), len(sizes), n_permutations, len(halves)
+        )
+        begin = follow(progress, workers, work, perf_counter() - start)
 
         begin("folds")
         held = hold_out(study, folds, sizes, scorer, workers)
@@ -165,42 +166,3 @@ def assess(
         q_values=layout.spread(q, 1),
         _layout=None if steps is None else (layout.names, layout.places),
     )
-
-
-def _count_fits(
-    fitted: Any, n_folds: int, n_permutations: int, n_halves: int
-) -> dict[str, int]:
-    """Without a signal, the test is likely to stop early."""
-    is_noise = getattr(fitted, "signal_", None) == "none"
-    n_shuffles = (
-        min(n_permutations, max(30, 0.3 * n_permutations))
-        if is_noise
-        else n_permutations
-    )
-    return {"folds": n_folds, "shuffles": 1 + int(n_shuffles), "halves": 2 * n_halves}
-
-
-def _follow(
-    progress: Progress,
-    workers: Workers,
-    n_fits: dict[str, int],
-    n_sizes: int,
-    seconds: float,
-) -> Callable[[str], None]:
-    """Plan by the time of the first fit, and return what begins a stage."""
-    each = {"folds": 0.8 + 0.15 * n_sizes, "shuffles": 0.8, "halves": 0.5}
-    unit = seconds / workers.count
-    progress.plan({name: unit * each[name] * n_fits[name] for name in each}, [*each])
-
-    def begin(stage: str) -> None:
-        done = count(1)
-
-        def note() -> None:
-            progress.reach(min((n_done := next(done)) / n_fits[stage], 1))
-            progress.update(detail=f"fit {n_done}")
-
-        progress.begin(stage)
-        progress.reach(0)
-        workers.on_result = note
-
-    return begin

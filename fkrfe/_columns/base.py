@@ -17,6 +17,7 @@ Work = Callable[[Block], NDArray[Any]]
 Levels = dict[int, list[Any]]
 
 _LARGEST_BLOCK = 2**20  # values: some milliseconds of work, and 8 MB if it is a copy
+_OWN_COPY: Any = "F", "ALIGNED", "WRITEABLE", "OWNDATA", "ENSUREARRAY"
 _WIDEST_KEPT = 600  # columns: more than a screen passes
 _SMALLEST_BLOCK = 2**18  # less would not repay the cost of handing it to a thread
 
@@ -87,7 +88,7 @@ class Columns(ABC):
         coded = np.array([index in self.levels for index in indices.tolist()], bool)
         read = self._recall if self.is_lazy else self._numbers
         if len(indices) and not coded.any():
-            return Table(np.require(read(indices), float, "FAWOE"), n_levels)
+            return Table(np.require(read(indices), float, _OWN_COPY), n_levels)
         values = np.empty((self.n_rows, len(indices)), order="F")
         if not coded.all():
             values[:, ~coded] = read(indices[~coded])

@@ -152,10 +152,10 @@ def make_problem(
 
 def _forest_cost(selector: Any, data: Training) -> float:
     if has_adaptive_forests(selector):
-        return 1
+        return 1 if is_smooth(selector) else 2.5
     forest = make_forest(selector, data.outcome.for_models[0].task, 0)
     usual = adaptive_settings(data.columns.n_rows, 1, False).n_trees
-    return forest.n_estimators / usual * (1 if isinstance(forest, BaseForest) else 20)
+    return forest.n_estimators / usual * (3 if isinstance(forest, BaseForest) else 60)
 
 
 def make_plan(selector: Any, data: Training) -> Plan:

@@ -104,7 +104,9 @@ class SelectedPredictor(ColumnSelector):
     def _read_selected(self, X: Any) -> tuple[Columns, Table]:
         check_is_fitted(self)
         columns, places = open_selected(self, X)
-        moves = zip(np.flatnonzero(self.support_), places.tolist(), strict=True)
+        moves = zip(
+            np.flatnonzero(self.support_).tolist(), places.tolist(), strict=True
+        )
         levels = {k: self._levels[j] for j, k in moves if j in self._levels}
         columns.prepare(levels=levels)
         return columns, take_new(columns, places)

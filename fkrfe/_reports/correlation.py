@@ -11,7 +11,7 @@ from fkrfe._data import Floats
 from fkrfe._ranks import centred_ranks
 
 # A uniform variable has this much less entropy than a normal one of equal variance.
-_UNIFORM_DEFICIT = np.log(2 * np.pi * np.e / 12) / 2
+_UNIFORM_DEFICIT = (1 + np.log(2 * np.pi / 12)) / 2
 
 
 def sparse_ranks(matrix: Any) -> Any:

@@ -24,12 +24,13 @@ def expected_seconds(
 
     def forests(width: int) -> float:
         visits = sum(plan.sizes(width, 0, False)) + 20
-        return targets * visits * (5e-5 + 6e-7 * n) * forest_cost
+        return targets * visits * 1e-5 * n**0.5 * forest_cost
 
-    screen, width = 1e-3 + 1.6e-9 * columns.n_values, min(d, plan.widest // 2 + 12)
-    additive = plan.smooth * targets * (0.02 + 2.2e-7 * max(min(n * p, 2**19), n * d))
-    kernel = 0.012 + 8e-10 * rows**3 + 8e-8 * rows * min(p, 10_000)
-    scan = plan.all_pairs * 1e-12 * count_pairs(p) * max(n, 256)
+    screen = 5e-3 + 2.5e-10 * min(n, 2000) ** 0.5 * columns.n_values
+    width, cells = min(d, plan.widest // 2 + 12), max(min(n * p, 2**19), n * d / 4)
+    additive = plan.smooth * targets * (0.015 + 1.6e-7 * cells)
+    kernel = 0.012 + 6e-10 * rows**3 + 5e-8 * rows * min(p, 10_000)
+    scan = plan.all_pairs * 3e-12 * count_pairs(p) * max(n, 256)
     return {
         SCREEN: screen,
         ELIMINATION: forests(d),
@@ -37,10 +38,10 @@ def expected_seconds(
         RESCREEN: screen + 1.3 * forests(width) + additive * (0.3 + (n * p > 2**19)),
         SHORTLIST: 2 * forests(min(d, 28)),
         KERNEL: kernel,
-        PANEL: kernel,
+        PANEL: 2 * kernel,
         PAIRS: targets * (1.3 * screen + scan + 3e-5 * n),
         ASPECTS: screen + 1e-5 * n + (not plan.smooth) * forests(d // 4 + 1),
-        MODEL: outputs * (0.01 + 3.5e-4 * n),
+        MODEL: outputs * (0.01 + 3.5e-4 * min(n, 6000)),
     }
 
 
