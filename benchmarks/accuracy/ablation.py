@@ -8,6 +8,8 @@ from unittest.mock import patch
 import numpy as np
 
 from fkrfe import _pairs
+from fkrfe._learners.forest import adaptive_settings
+from fkrfe._learners.kernel import fit_references
 from fkrfe._learners.losses import PooledLoss
 from fkrfe._outcomes import Numbers
 from fkrfe._outcomes.links import linear_residuals
@@ -31,6 +33,14 @@ def skip(problem, path, *arguments):
     return path
 
 
+def forests_alone(*shape, has_partners):
+    return adaptive_settings(*shape)
+
+
+def all_kernels(*arguments, hopeless=None):
+    return fit_references(*arguments)
+
+
 STAGE, CRITERION = "_estimators.configure.", "_learners.criterion."
 RESCREEN, DENSE, BLEND = "_selection.rescreen.", "_selection.dense.", "_learners.blend."
 ADDITIVE, KERNEL = "_learners.additive.", "_learners.kernel."
@@ -40,6 +50,9 @@ PLAIN_KERNELS = tuple((view, kind) for view in ("values", "scores") for kind in 
 SPARSE = {
     "raw": Variant('`target="raw"`', {}, {"target": "raw"}),
     "narrow": Variant('`screen_size="paper"`', {}, {"screen_size": "paper"}),
+    "all-trees": Variant(
+        "As many trees as forests alone", {STAGE + "adaptive_settings": forests_alone}
+    ),
     "no-additive": Variant(
         "No additive search",
         {STAGE + "additive": skip, RESCREEN + "add_additive": skip},
@@ -84,6 +97,9 @@ DENSE_AND_MODEL = {
         "The same, with no panel", {STAGE + "forest_panel": skip}, {"learner": "forest"}
     ),
     "no-kernel": Variant("No kernel learner", {STAGE + "kernel": skip}),
+    "all-kernels": Variant(
+        "No kernel skipped", {DENSE + "fit_references": all_kernels}
+    ),
     "no-margin": Variant("No margin for the kernel", {CRITERION + "MARGIN": 0}),
     "no-doubt": Variant("No standard error in favour of dense", {DENSE + "DOUBT": 0}),
     "panel-on-y": Variant("Panel matches y, not the kernel", {KERNEL + "OWN_SHARE": 1}),

@@ -38,10 +38,10 @@ def expected_seconds(
         RESCREEN: screen + 1.3 * forests(width) + additive * (0.3 + (n * p > 2**19)),
         SHORTLIST: 2 * forests(min(d, 28)),
         KERNEL: kernel,
-        PANEL: 2 * kernel,
+        PANEL: 0.02 + 5e-4 * rows,
         PAIRS: targets * (1.3 * screen + scan + 3e-5 * n),
         ASPECTS: screen + 1e-5 * n + (not plan.smooth) * forests(d // 4 + 1),
-        MODEL: outputs * (0.01 + 3.5e-4 * min(n, 6000)),
+        MODEL: outputs * 0.02 * min(n, 10_000) ** 0.5,
     }
 
 
@@ -60,4 +60,5 @@ def searching_stages(plan: Plan) -> list[str]:
 
 def expected_stages(plan: Plan, y: Outcome) -> list[str]:
     aspects = [ASPECTS] * (plan.n_rescreens is None and y.has_spread)
-    return [*searching_stages(plan), *[PAIRS] * plan.pairs, *aspects, MODEL]
+    panel = [PANEL] * plan.smooth  # It may be skipped, which is the better surprise.
+    return [*searching_stages(plan), *panel, *[PAIRS] * plan.pairs, *aspects, MODEL]

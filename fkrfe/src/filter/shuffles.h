@@ -59,7 +59,7 @@ INLINE void add_scans(const Steps *steps, int32_t s, const Shuffles *shuffles, S
             int32_t gaps[4 * LANES];
             FOR_SLICES(steps->n_slices[s], gap = scan_shuffles, x.orders + j * n, n,
                        table, bits);
-            UNROLLED for (int part = 0; part < 32 / bits; part++)
+            for (int part = 0; part < 32 / bits; part++)
                 ((vint *)gaps)[part] =
                     (vint)((vbits)gap >> part * bits & ~0u >> (32 - bits));
             for (int k = 0; k < count; k++) x.out[j * m + first + k] += gaps[k] / scale;
