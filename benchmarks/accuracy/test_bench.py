@@ -63,7 +63,7 @@ def test_only_missing_runs_are_made(results):
 def test_the_report_replaces_the_tables(results, tmp_path):
     run_missing([Run("examples", "1/2000", "fbed", seed) for seed in (0, 1)], results)
     shutil.copytree(DOCS, tmp_path, dirs_exist_ok=True)
-    write_report(results.frame(), tmp_path)
+    write_report(results.frame(), tmp_path, merge=False)
     page = (tmp_path / "appendix" / "accuracy.md").read_text(encoding="utf-8")
     assert page.count("| 2000 | FBED |") == page.count("| 2000 | FBED | 2 |") == 1
     assert "0.591 (11.4)" in page

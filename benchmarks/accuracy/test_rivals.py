@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.metrics import r2_score
 
 from accuracy import rivals
 from accuracy.methods import METHODS
@@ -35,11 +36,14 @@ def test_finds_an_easy_signal(name, task, easy):
     if task == "classification":
         blur = np.random.default_rng(1).normal(0, 0.2, (len(y), 3))
         y = (X[:, [7, 23]] @ [[1, 0, 0], [0, 0, 1]] + blur).argmax(axis=1)
+    if name == "multi-lasso":
+        y = np.column_stack([y, y + X[:, 7]])
     columns, predict, _ = method.select(X, y, task, 0)
     assert set(columns) >= TRUE
     assert len(columns) <= MOST_COLUMNS.get(name, 10)
     if predict is not None:
-        assert skill(y, predict(X)) > 0.6
+        score = skill if y.ndim == 1 else r2_score
+        assert score(y, predict(X)) > 0.6
 
 
 def test_rfe_shrinks_a_wide_set(easy):
