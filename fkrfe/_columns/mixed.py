@@ -21,6 +21,7 @@ from fkrfe._threads import Threads, ranges
 _NOT_NUMERIC = 0
 _UNORDERED_BLOCK = 2**14  # values: the filter shuffles these, at 60 times the cost
 _WORDS_BLOCK = 2**17
+_RECALLED_CODES = 2**18  # values, of categories with too many levels for a byte
 
 
 class Column(NamedTuple):
@@ -195,6 +196,10 @@ class MixedColumns(Columns):
     def _codes(self, indices: list[int]) -> NDArray[Any]:
         if (codes := self._from_bytes(indices)) is not None:
             return codes
-        if len(indices) == 1:
-            return super()._codes(indices)
-        return np.hstack([self._codes([index]) for index in indices])
+        if len(indices) > 1:
+            return np.vstack([self._codes([index]).T for index in indices]).T
+        if (codes := self._recalled.get(indices[0])) is None:
+            codes = super()._codes(indices)
+            if len(self._recalled) * self.n_rows < _RECALLED_CODES:
+                self._recalled[indices[0]] = codes
+        return codes
