@@ -5,7 +5,8 @@ A panel that is chosen to reproduce them, and not y, takes in little of y's nois
 is projection predictive selection (Piironen, Paasiniemi and Vehtari, 2020).
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -46,20 +47,32 @@ def fit_references(
     No other is tried if the linear kernel of the scores leaves `hopeless` of the first.
     """
 
-    def fit(view: str, kernel: Floats) -> list[Reference]:
-        spectrum = Spectrum.of(rows, kernel)
+    def fit(view: str, spectrum: Spectrum) -> list[Reference]:
         return [Reference(view, spectrum.fit(target)) for target in targets]
 
     found: list[list[Reference]] = []
     for view in "scores", "values":  # Each matrix goes as soon as it can: it is n x n.
-        gram = _gram((getattr(part, view) for _, part in read()), len(rows.indices))
-        linear = fit(view, gram)
+        gram, spectrum = _linear((getattr(part, view) for _, part in read()), rows)
+        linear = fit(view, spectrum)
+        del spectrum
         if not found and linear[0].ridge.unexplained >= hopeless:
             return linear
         gram = matern(gram, gram.diagonal(), gram.diagonal())
-        found[:0] = linear, fit(view, gram)  # In a tie, values win.
+        found[:0] = linear, fit(view, Spectrum.of(rows, gram))  # In a tie, values win.
     by_target = zip(*found, strict=True)
     return [min(fits, key=lambda fit: fit.ridge.unexplained) for fits in by_target]
+
+
+def _linear(blocks: Iterator[Floats], rows: Rows) -> tuple[Floats, Spectrum]:
+    """Return the linear kernel and its spectrum, which few features give cheaply."""
+    n, first = len(rows.indices), list[Floats]()
+    for features in blocks:
+        first.append(features)
+        if 2 * sum(map(len, first)) >= n:
+            gram = _gram(chain(first, blocks), n)
+            return gram, Spectrum.of(rows, gram)
+    few = np.vstack([np.empty((0, n)), *first])
+    return _gram(first, n), Spectrum.of_features(rows, few, few)
 
 
 def _gram(blocks: Iterable[Floats], n: int) -> Floats:

@@ -12,7 +12,7 @@ from fkrfe._learners.additive import Search
 from fkrfe._learners.criterion import Criterion, effective_rows
 from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import Rows
-from fkrfe._learners.ridge import Ridge
+from fkrfe._learners.ridge import Ridge, Spectrum
 from fkrfe._learners.terms import Dictionary
 from fkrfe._outcomes import Numbers
 
@@ -90,6 +90,19 @@ def test_a_gram_matrix_is_the_same_through_sparse_products(seed, share):
     parts -= rng.normal(size=(2, 9, 1))
     whole = np.concatenate(parts)
     assert_allclose(kernel._gram(parts, 60), whole.T @ whole, atol=1e-12)
+
+
+@given(st.integers(0, 20), st.integers(0, 2**32 - 1))
+def test_few_features_give_the_fit_of_their_whole_kernel(m, seed):
+    rng = np.random.default_rng(seed)
+    features, y = rng.normal(size=(m, 30)), rng.normal(size=30)
+    features[m // 2 :] *= rng.integers(2)
+    rows = Rows(Numbers(y, rng.uniform(0.5, 2, 30)), np.arange(30))
+    gram, spectrum = kernel._linear(iter(np.array_split(features, 3)), rows)
+    assert_allclose(gram, features.T @ features, atol=1e-12)
+    targets = rows.targets(y[:, None])
+    expected = Spectrum.of(rows, gram).fit(targets).left_out
+    assert_allclose(spectrum.fit(targets).left_out, expected, atol=1e-7)
 
 
 def test_no_other_kernel_is_tried_where_the_linear_one_is_hopeless():
