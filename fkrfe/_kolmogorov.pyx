@@ -307,8 +307,8 @@ def shuffled_variations(codes, steps, double margin, int32_t enough, int32_t mos
     return out[0], variations[1 : 1 + done]
 
 
-def find_places(const double[::1] limits, const double[::1] values):
-    """Do what `limits.searchsorted(values, "right")` does, several times as fast.
+def count_places(const double[::1] limits, const double[::1] values):
+    """Count the values at each place that `limits.searchsorted(values, "right")` gives.
 
     A grid over the rising limits says where to begin looking.
     """
@@ -317,8 +317,8 @@ def find_places(const double[::1] limits, const double[::1] values):
     cdef double x, low = ends[0], factor = size / max(np.ptp(limits), 1e-9)
     cells = ((np.asarray(limits) - low) * factor).astype(np.intp)
     cdef const Py_ssize_t[::1] starts = cells.searchsorted(np.arange(size + 1))
-    places = np.empty(values.shape[0], np.intp)
-    cdef Py_ssize_t[::1] out = places
+    counts = np.zeros(limits.shape[0] + 1, np.intp)
+    cdef Py_ssize_t[::1] out = counts
     with nogil:
         for i in range(values.shape[0]):
             x = (values[i] - low) * factor
@@ -327,5 +327,5 @@ def find_places(const double[::1] limits, const double[::1] values):
             place += (values[i] >= ends[place]) + (values[i] >= ends[place + 1])
             while values[i] >= ends[place]:
                 place += 1
-            out[i] = place
-    return places
+            out[place] += 1
+    return counts

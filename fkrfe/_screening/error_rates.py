@@ -93,11 +93,7 @@ def false_discovery_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
 
     def reaching(values: Floats) -> Indices:
         """Count the values that reach each distinct score."""
-        counts = np.zeros(len(limits) + 1, np.intp)
-        for span in ranges(len(values), max(2**19, 32 * len(limits))):
-            found = _kolmogorov.find_places(limits, values[span])
-            counts += np.bincount(found, minlength=len(counts))
-        return np.cumsum(counts[::-1])[-2::-1]
+        return np.cumsum(_kolmogorov.count_places(limits, values)[::-1])[-2::-1]
 
     selected = reaching(scores)
     by_chance, n_runs = selected.copy(), 1

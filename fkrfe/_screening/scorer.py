@@ -67,7 +67,9 @@ def shuffled_priorities(steps: Steps, cells: Codes, values: NDArray[Any]) -> Flo
         parts = (cells[span] for span in ranges(len(cells), _MOST_WALKED))
         return np.hstack([shuffled_priorities(steps, own, values) for own in parts])
     scores, splits = _kolmogorov.score_shuffles(values, steps, cells, level_code())
-    return np.divide(scores, tie_scales(splits, len(values))[:, None], out=scores)
+    if (scales := tie_scales(splits, len(values))).min() < 1:
+        scores /= scales[:, None]
+    return scores
 
 
 def tie_scales(splits: Codes, n_rows: int) -> Floats:

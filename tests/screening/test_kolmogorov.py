@@ -194,8 +194,9 @@ def test_shuffles_score_as_each_does_alone(n):
 )
 def test_places_are_those_of_a_binary_search(limits, values):
     limits, values = np.sort(limits), np.append(values, limits)
-    expected = np.searchsorted(limits, values, "right")
-    assert_array_equal(_kolmogorov.find_places(limits, values), expected)
+    places = np.searchsorted(limits, values, "right")
+    expected = np.bincount(places, minlength=len(limits) + 1)
+    assert_array_equal(_kolmogorov.count_places(limits, values), expected)
 
 
 @pytest.mark.parametrize(("n", "n_classes"), [(MAX_ROWS, 2), (50_000, MAX_CLASSES)])
