@@ -110,7 +110,7 @@ WORKS = {
     "`assess`, example 1, 100 x 2000": (assessment, 1),
     "`FKRFE()`, 2000 x 20,000 with 0.2% stored": (partial(sparse_fit, True), 3),
     "The same, without a signal": (partial(sparse_fit, False), 1),
-    "`FKRFE()`, 15,000 x 280 numbers and 5 categories": (tall_fit, 1),
+    "`FKRFE()`, 15,000 x 280 numbers and 5 categories": (tall_fit, 3),
 }
 
 _held = {}
