@@ -97,6 +97,10 @@ class Columns(ABC):
             n_levels[coded] = [*map(self._n_unordered, categories)]
         return Table(values, n_levels)
 
+    def take_sparse(self) -> Any | None:
+        """Copy all the columns into a canonical CSC array, if few cells are stored."""
+        return None
+
     @abstractmethod
     def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
         """Join the results of `work`, one for each column, in column order."""

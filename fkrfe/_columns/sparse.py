@@ -14,6 +14,7 @@ from fkrfe._data import Block, Indices
 from fkrfe._threads import Threads
 
 _COLUMN_COST = 16  # an empty column takes about as long as this many stored values
+_FEW_STORED = 1 / 32  # With a larger share, the kernels sort all cells about as fast.
 
 
 class SparseColumns(Columns):
@@ -28,6 +29,14 @@ class SparseColumns(Columns):
     @property
     def n_values(self) -> int:
         return self._matrix.nnz + _COLUMN_COST * self.n_columns
+
+    def take_sparse(self) -> Any | None:
+        if (
+            self.levels
+            or self._matrix.nnz > _FEW_STORED * self.shape[0] * self.shape[1]
+        ):
+            return None
+        return self._tidy(self._matrix.tocsc(copy=True))
 
     def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
         def run(span: tuple[int, int]) -> NDArray[Any]:

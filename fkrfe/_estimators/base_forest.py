@@ -14,7 +14,7 @@ from fkrfe._outcomes import Classes, Single
 from fkrfe._parameters import RandomState, check, generator
 from fkrfe._threads import Threads
 from fkrfe._trees import ensemble
-from fkrfe._trees.ranks import Ranked, rank_blocks, rank_table
+from fkrfe._trees.ranks import Ranked, rank_blocks, rank_sparse, rank_table
 from fkrfe._trees.trees import Trees, check_array, join
 from fkrfe._validation import read_training
 from fkrfe._validation.new_rows import warn_of_blanks
@@ -67,8 +67,11 @@ class BaseForest(VersionedEstimator):
                 is_single=True,
             )
             columns = data.columns
-            shape = columns.n_rows, columns.n_columns
-            ranked = rank_blocks(columns.take, shape, threads)
+            if (matrix := columns.take_sparse()) is not None:
+                ranked = rank_sparse(matrix)
+            else:
+                shape = columns.n_rows, columns.n_columns
+                ranked = rank_blocks(columns.take, shape, threads)
             self._grow(ranked, data.outcome.parts[0], threads)
             self._levels, self._rows = columns.levels, data.rows
             kept = self.oob_prediction_

@@ -81,6 +81,40 @@ def rank_blocks(
     return Ranked(ranks, columns, values, n_levels, stored)
 
 
+def rank_sparse(matrix: Any) -> Ranked:
+    """Rank a canonical CSC matrix as `rank_table` would, from its stored cells."""
+    n_rows, n_columns = matrix.shape
+    is_kept = matrix.data != 0
+    owners = np.repeat(np.arange(n_columns), np.diff(matrix.indptr))[is_kept]
+    counts = np.bincount(owners, minlength=n_columns)
+    # One more cell, in row -1, stands for all the zeros of a column.
+    has_zeros = np.flatnonzero(counts < n_rows)
+    owners = np.append(owners, has_zeros)
+    rows = np.append(matrix.indices[is_kept], np.full(len(has_zeros), -1))
+    values = np.append(matrix.data[is_kept], np.zeros(len(has_zeros)))
+    order = np.lexsort((values, ~np.isnan(values), owners))
+    owners, rows, values = owners[order], rows[order], values[order]
+
+    is_known = ~np.isnan(values)
+    is_new = (np.diff(owners, prepend=-1) != 0) | (values != np.roll(values, 1))
+    is_new &= is_known
+    columns = np.zeros(n_columns, COLUMN)
+    columns["n_ranks"] = np.bincount(owners[is_new], minlength=n_columns)
+    columns["has_missing"][owners[~is_known]] = True
+    _lay_out(columns, np.ones(n_columns, bool))
+    own = is_known * (np.cumsum(is_new) - columns["start"][owners])
+
+    is_cell, zero_ranks = rows >= 0, np.zeros(n_columns, np.int32)
+    zero_ranks[has_zeros] = own[~is_cell]
+    ranks = np.tile(zero_ranks, (n_rows, 1))
+    ranks[rows[is_cell], owners[is_cell]] = own[is_cell]
+    is_sparse = counts <= _MOST_STORED * n_rows
+    columns["zero_rank"], columns["n_stored"] = is_sparse * [zero_ranks, counts]
+    columns["first_stored"] = np.cumsum(columns["n_stored"]) - columns["n_stored"]
+    stored = np.column_stack([rows, own])[is_cell & is_sparse[owners]]
+    return Ranked(ranks, columns, values[is_new], 0, stored.astype(np.int32))
+
+
 def _rank_block(
     block: Table, ranks: Codes, columns: NDArray[Any]
 ) -> tuple[Floats, Codes]:
