@@ -42,6 +42,16 @@ def test_moments_equal_the_oracle(simd, seed, n, width):
     assert_array_equal(found, expected)
 
 
+@pytest.mark.parametrize("n", [2, 3, 4, 5, 6, 99, 100])
+def test_moments_without_ties_equal_the_oracle(simd, n):
+    rng = np.random.default_rng(n)
+    X, vectors = rng.normal(size=(n, 19)), 1.0 * rng.integers(-999, 999, (n, 16))
+    X[0, 3], X[0, 5] = np.nan, X[1, 5]  # One gap, or one tie, takes the long way.
+    vectors[0] -= vectors.sum(axis=0)
+    expected = [moments(x, vectors, 9) for x in X.T]
+    assert_array_equal(_kolmogorov.moments_dense(X, vectors, 9, level_code()), expected)
+
+
 def test_the_priority_is_n_times_a_squared_partial_correlation():
     X, noise = gaussian(90, 4)
     batch = np.arange(90) % 3

@@ -84,6 +84,36 @@ static void write_moments(const Ranked *x, const Vectors *v, double *out) {
         out[2 + j] = largest_sum(x, v->values + j, v->width);
 }
 
+/* Do the same for a lane without ties or missing values. Its trends are then known, and
+ * those of the two halves mirror each other, so both are walked at once from their ends.
+ */
+static void write_untied(const int32_t *rows, const Vectors *v, double *out) {
+    const int64_t n = v->n_rows, width = v->width;
+    const int32_t *last = rows + (n - 1) * LANES;
+    for (int32_t j = 0; j < width; j += CHUNK) {
+        vchunk lower = {0}, upper = {0};
+        double size = (double)(n - 1);
+        for (int64_t i = 0; i < n / 2; i++, size -= 2) {
+            lower += *(const vchunk *)(v->values + rows[i * LANES] * width + j) * size;
+            upper += *(const vchunk *)(v->values + last[-i * LANES] * width + j) * size;
+        }
+        *(vchunk *)(out + j) = upper - lower, *(vchunk *)(out + width + j) = upper + lower;
+    }
+    out += 2 * width;
+    /* The squares add up to n (n^2 - 1) / 3, whose numerator could overflow. */
+    out[0] = (double)((n * n - 1) / 3 * n + (n * n - 1) % 3 * n / 3);
+    out[1] = (double)(n * n / 2);
+    for (int32_t j = 0; j < v->n_walked; j++) {
+        double below = 0, above = 0, largest = 0;
+        for (int64_t i = 0; i < n / 2; i++) {
+            below += v->values[rows[i * LANES] * width + j];
+            above += v->values[last[-i * LANES] * width + j];
+            largest = greater(largest, greater(fabs(below), fabs(above)));
+        }
+        out[2 + j] = largest;
+    }
+}
+
 static int moments_dense(const Dense *x, const Vectors *v, double *out) {
     Scratch w;
     if (!allocate(&w, (Sizes){.n = v->n_rows})) return -1;
@@ -93,7 +123,15 @@ static int moments_dense(const Dense *x, const Vectors *v, double *out) {
         int width = tile_width(first, x->n_columns);
         load_dense(x, first, width, &w.tile);
         order_tile(w.tile, w.order, w.room);
+        vint ties = {0};
+        for (int32_t i = 0; i < v->n_rows; i++) ties |= w.order[i];
         for (int lane = 0; lane < width; lane++, out += n_moments(v)) {
+            const int32_t *rows = (const int32_t *)w.order + lane;
+            int32_t highest = rows[(v->n_rows - 1) * LANES];
+            if (LANE(ties, lane) >= 0 && !isnan(w.tile.values[highest * LANES + lane])) {
+                write_untied(rows, v, out);
+                continue;
+            }
             rank_lane(w.tile, w.order, lane, NULL, v->n_rows, v->n_rows, &ranked);
             write_moments(&ranked, v, out);
         }
