@@ -52,6 +52,19 @@ def test_moments_without_ties_equal_the_oracle(simd, n):
     assert_array_equal(_kolmogorov.moments_dense(X, vectors, 9, level_code()), expected)
 
 
+@settings(max_examples=30)
+@given(st.integers(0, 99), st.integers(2, 70), st.sampled_from([float, np.float32]))
+def test_moments_of_few_values_equal_the_oracle(simd, seed, n, dtype):
+    rng = np.random.default_rng(seed)
+    values = [np.nan, -np.inf, -1.5, -0.0, 0, 1, 2, np.inf]
+    values += [1 + 2**-40] * (seed % 3 == 0)  # A float32 cannot tell this from 1.
+    X = np.array([rng.choice(rng.choice(values, 4), n) for _ in range(19)], dtype).T
+    vectors = 1.0 * rng.integers(-999, 999, (n, 16))
+    vectors[0] -= vectors.sum(axis=0)
+    expected = [moments(x, vectors, 9) for x in X.T]
+    assert_array_equal(_kolmogorov.moments_dense(X, vectors, 9, level_code()), expected)
+
+
 def test_the_priority_is_n_times_a_squared_partial_correlation():
     X, noise = gaussian(90, 4)
     batch = np.arange(90) % 3

@@ -7,6 +7,7 @@
 #ifndef FKRFE_MOMENTS_H
 #define FKRFE_MOMENTS_H
 
+#include "count.h"
 #include "room.h"
 
 typedef double vchunk __attribute__((vector_size(8 * CHUNK), aligned(8), may_alias));
@@ -114,6 +115,61 @@ static void write_untied(const int32_t *rows, const Vectors *v, double *out) {
     }
 }
 
+/* Give each row a group that rises with its value, or FEW if that is missing. */
+static void group_rows(const vfloat *floats, int32_t n, const vint values[FEW],
+                       vint *groups, vint counts[FEW]) {
+    memset(counts, 0, FEW * sizeof *counts);
+    for (int32_t i = 0; i < n; i++) {
+        vint group = MASK(floats[i] != floats[i]) & FEW;
+        UNROLLED for (int k = 0; k < FEW; k++)
+            group -= MASK(bits_float(values[k]) < floats[i]);
+        UNROLLED for (int k = 0; k < FEW; k++) counts[k] -= MASK(group == k);
+        groups[i] = group;
+    }
+}
+
+/* A lane of a few values needs no order: it is enough to sum the vectors in each group. */
+static void write_grouped(const int32_t *groups, const int32_t *counts, const Vectors *v,
+                          double *out) {
+    const int64_t width = v->width;
+    int64_t trends[FEW], below = 0, n_known = 0, squares = 0, sizes = 0;
+    for (int k = 0; k < FEW; k++) n_known += counts[k * LANES];
+    for (int k = 0; k < FEW; k++) {
+        int64_t count = counts[k * LANES], trend = trends[k] = 2 * below + count - n_known;
+        below += count, squares += count * trend * trend, sizes += count * llabs(trend);
+    }
+    out[2 * width] = (double)squares, out[2 * width + 1] = (double)sizes;
+    double *largest = memset(out + 2 * width + 2, 0, v->n_walked * sizeof *out);
+    for (int32_t j = 0; j < width; j += CHUNK) {
+        /* A sum that lay across two cache lines would be slow to read back. */
+        _Alignas(sizeof(vchunk)) vchunk sums[FEW + 1] = {0};
+        vchunk trend = {0}, bend = {0}, running = {0};
+        for (int64_t i = 0; i < v->n_rows; i++)
+            sums[groups[i * LANES]] += *(const vchunk *)(v->values + i * width + j);
+        for (int k = 0; k < FEW; k++) {
+            trend += sums[k] * (double)trends[k];
+            bend += sums[k] * (double)llabs(trends[k]);
+            running += sums[k];
+            for (int32_t a = j; a < j + CHUNK && a < v->n_walked; a++)
+                largest[a] = greater(largest[a], fabs(running[a - j]));
+        }
+        *(vchunk *)(out + j) = trend, *(vchunk *)(out + width + j) = bend;
+    }
+}
+
+/* Write the moments of a loaded tile without sorting it, or return 0. */
+static int write_few(Scratch *w, ValueType type, int width, const Vectors *v, double *out) {
+    vfloat *floats = (vfloat *)w->order;
+    vint values[FEW], counts[FEW];
+    if (!find_few_values(w->tile, floats, values) ||
+        (type == FLOAT64 && !fits_floats(w->tile)))
+        return 0;
+    group_rows(floats, v->n_rows, values, w->room, counts);
+    for (int lane = 0; lane < width; lane++, out += n_moments(v))
+        write_grouped((int32_t *)w->room + lane, (int32_t *)counts + lane, v, out);
+    return 1;
+}
+
 static int moments_dense(const Dense *x, const Vectors *v, double *out) {
     Scratch w;
     if (!allocate(&w, (Sizes){.n = v->n_rows})) return -1;
@@ -122,6 +178,10 @@ static int moments_dense(const Dense *x, const Vectors *v, double *out) {
     for (ptrdiff_t first = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns);
         load_dense(x, first, width, &w.tile);
+        if (write_few(&w, x->type, width, v, out)) {
+            out += width * n_moments(v);
+            continue;
+        }
         order_tile(w.tile, w.order, w.room);
         vint ties = {0};
         for (int32_t i = 0; i < v->n_rows; i++) ties |= w.order[i];
