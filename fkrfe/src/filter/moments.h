@@ -10,7 +10,9 @@
 #include "count.h"
 #include "room.h"
 
-typedef double vchunk __attribute__((vector_size(8 * CHUNK), aligned(8), may_alias));
+/* As much of a CHUNK as one register holds: GCC would move a wider one through memory. */
+enum { PART = LANES > 4 ? LANES / 2 : 2 };
+typedef double vchunk __attribute__((vector_size(8 * PART), aligned(8), may_alias));
 
 /* A column without its zeros, in order. `rows` has the TIED bit. */
 typedef struct {
@@ -69,7 +71,7 @@ static void write_moments(const Ranked *x, const Vectors *v, double *out) {
     int64_t sizes = n_zeros * size, squares = n_zeros * zero * zero;
     for (int32_t i = 0; i < x->n; i++)
         sizes += abs(x->trends[i]), squares += (int64_t)x->trends[i] * x->trends[i];
-    for (int32_t j = 0; j < v->width; j += CHUNK) {
+    for (int32_t j = 0; j < v->width; j += PART) {
         vchunk trends = {0}, bends = {0};
         for (int32_t i = 0; i < x->n; i++) {
             ptrdiff_t at = (ptrdiff_t)UNTIED(x->rows[i]) * v->width + j;
@@ -91,7 +93,7 @@ static void write_moments(const Ranked *x, const Vectors *v, double *out) {
 static void write_untied(const int32_t *rows, const Vectors *v, double *out) {
     const int64_t n = v->n_rows, width = v->width;
     const int32_t *last = rows + (n - 1) * LANES;
-    for (int32_t j = 0; j < width; j += CHUNK) {
+    for (int32_t j = 0; j < width; j += PART) {
         vchunk lower = {0}, upper = {0};
         double size = (double)(n - 1);
         for (int64_t i = 0; i < n / 2; i++, size -= 2) {
@@ -140,7 +142,7 @@ static void write_grouped(const int32_t *groups, const int32_t *counts, const Ve
     }
     out[2 * width] = (double)squares, out[2 * width + 1] = (double)sizes;
     double *largest = memset(out + 2 * width + 2, 0, v->n_walked * sizeof *out);
-    for (int32_t j = 0; j < width; j += CHUNK) {
+    for (int32_t j = 0; j < width; j += PART) {
         /* A sum that lay across two cache lines would be slow to read back. */
         _Alignas(sizeof(vchunk)) vchunk sums[FEW + 1] = {0};
         vchunk trend = {0}, bend = {0}, running = {0};
@@ -150,7 +152,7 @@ static void write_grouped(const int32_t *groups, const int32_t *counts, const Ve
             trend += sums[k] * (double)trends[k];
             bend += sums[k] * (double)llabs(trends[k]);
             running += sums[k];
-            for (int32_t a = j; a < j + CHUNK && a < v->n_walked; a++)
+            for (int32_t a = j; a < j + PART && a < v->n_walked; a++)
                 largest[a] = greater(largest[a], fabs(running[a - j]));
         }
         *(vchunk *)(out + j) = trend, *(vchunk *)(out + width + j) = bend;
