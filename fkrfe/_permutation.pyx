@@ -26,10 +26,11 @@ cdef extern from "forest/walk.h" nogil:
     void c_draw_donors "draw_donors"(
         uint64_t, int64_t, const int32_t *, int32_t, int32_t *, int32_t *
     )
-    int walk_trees(
+    ctypedef int (*tree_walk)(
         const table *, const trees *, const response *, const int32_t *, int32_t *,
         double *, watch,
-    ) except -1
+    ) except -1 nogil
+    tree_walk walk_at(int level)
     void c_add_votes "add_votes"(
         const trees *, const int32_t *, int32_t, int32_t, double *, double *
     )
@@ -74,7 +75,7 @@ def checked_leaves(ranked, grown, int32_t n_classes):
     return leaves
 
 
-def permute(ranked, grown, target, const int32_t[:, ::1] donors, poll):
+def permute(ranked, grown, target, const int32_t[:, ::1] donors, int level, poll):
     """Return each out-of-bag row's leaf in each tree, and each tree's importances.
 
     rises[t, j] is the rise in the weighted mean loss of tree t, over the rows i with
@@ -83,15 +84,18 @@ def permute(ranked, grown, target, const int32_t[:, ::1] donors, poll):
     cdef response y = as_response(target)
     rises = np.empty((donors.shape[0], len(ranked.columns)))
     cdef double[:, ::1] out = rises
-    return walk(ranked, grown, &y, &donors[0, 0], &out[0, 0], poll), rises
+    return walk(ranked, grown, &y, &donors[0, 0], &out[0, 0], level, poll), rises
 
 
-def find_leaves(ranked, grown, poll):
+def find_leaves(ranked, grown, int level, poll):
     """Return each row's leaf in each tree."""
-    return walk(ranked, grown, NULL, NULL, NULL, poll)
+    return walk(ranked, grown, NULL, NULL, NULL, level, poll)
 
 
-cdef walk(ranked, grown, const response *y, const int32_t *donors, double *rises, poll):
+cdef walk(
+    ranked, grown, const response *y, const int32_t *donors, double *rises, int level,
+    poll,
+):
     cdef table x = as_table(ranked)
     cdef trees forest = as_trees(grown)
     leaves = np.empty((forest.count, x.n_rows), np.int32)
@@ -99,7 +103,7 @@ cdef walk(ranked, grown, const response *y, const int32_t *donors, double *rises
     cdef watch watcher = as_watch(poll)
     cdef int status
     with nogil:
-        status = walk_trees(&x, &forest, y, donors, &out[0, 0], rises, watcher)
+        status = walk_at(level)(&x, &forest, y, donors, &out[0, 0], rises, watcher)
     if status == NO_MEMORY:
         raise MemoryError("There is not enough memory to walk a tree.")
     return leaves

@@ -98,7 +98,8 @@ def grow(
         growth = {**plan, "first_tree": batch.start}
         _grower.grow(ranked, target, bags, growth, level, trees, poll)
         donors = _permutation.draw_donors(seed, batch.start, bags)
-        return Scored(trees, *_permutation.permute(ranked, trees, target, donors, poll))
+        found = _permutation.permute(ranked, trees, target, donors, level, poll)
+        return Scored(trees, *found)
 
     batches = cut_batches(settings.n_trees, ranked, threads, settings.n_candidates)
     return map_batches(grow_batch, batches, threads)
@@ -117,7 +118,8 @@ def score_grown(
     def score_batch(batch: slice, poll: Poll) -> Scored:
         part = trees.part(batch)
         donors = _permutation.draw_donors(seed, batch.start, bags(batch))
-        return Scored(part, *_permutation.permute(ranked, part, target, donors, poll))
+        found = _permutation.permute(ranked, part, target, donors, level_code(), poll)
+        return Scored(part, *found)
 
     batches = cut_batches(trees.n_trees, ranked, threads)
     return tally(map_batches(score_batch, batches, threads), ranked, target)
@@ -145,7 +147,7 @@ def find_leaves(
 
     def walk_batch(batch: slice, poll: Poll) -> tuple[Trees, Codes]:
         part = trees.part(batch)
-        return part, _permutation.find_leaves(ranked, part, poll)
+        return part, _permutation.find_leaves(ranked, part, level_code(), poll)
 
     return map_batches(walk_batch, cut_batches(trees.n_trees, ranked, threads), threads)
 

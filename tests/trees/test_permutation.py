@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from forest_oracle import each_tree, problems, rises_in_loss
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from outcome_forms import make_outcome
 from scipy.stats import chisquare
 from sklearn.base import clone, is_classifier
@@ -14,7 +15,9 @@ from sklearn.ensemble import (
     RandomForestRegressor,
 )
 
-from fkrfe._permutation import checked_leaves, draw_donors, find_leaves
+from fkrfe._data import Table
+from fkrfe._permutation import checked_leaves, draw_donors, find_leaves, permute
+from fkrfe._simd import level_code
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import (
     Settings,
@@ -66,12 +69,41 @@ def test_rows_that_walk_alone_reach_the_same_leaves(problem):
     ranked, k = rank_table(table), response.for_trees.n_classes
     (batch,) = grow(ranked, response, Settings(3, 1), 0, Threads())
     trees = batch.trees.trimmed()
-    together = find_leaves(ranked, trees, lambda: None)
+    together = find_leaves(ranked, trees, level_code(), lambda: None)
     np.testing.assert_array_equal(checked_leaves(ranked, trees, k), together)
     for field, value in ("next", 0), ("next", len(trees.nodes)), ("column", 99):
         nodes = trees.nodes.copy()
         nodes["column"][0], nodes[field][0] = 0, value
         assert (checked_leaves(ranked, trees._replace(nodes=nodes), k)[0] == -1).all()
+
+
+@given(
+    st.sampled_from([5, 64, 100, 190, 254, 255]),
+    st.sampled_from([1, 16, 17, 40, 192, 193]),
+    st.sampled_from([0, 3]),
+    st.integers(0, 2**32),
+)
+@settings(max_examples=60)
+def test_small_trees_give_the_bits_of_the_scalar_walk(n, d, n_classes, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(2, n, d)).round(rng.choice([0, 9]))
+    X[:, rng.random((n, d)) < rng.choice([0, 0, 0.2, 1], d)] = np.nan
+    X[1] += rng.normal(size=d)  # Some splits then send all its rows one way.
+    known, new = (rank_table(Table(part, np.zeros(d, np.int32))) for part in X)
+    y = rng.permutation(n).astype(np.int32) % 3 if n_classes else rng.normal(size=n)
+    response = make_outcome(y, n_classes, rng.lognormal(size=n))
+    how = Settings(8, 1 + d // 3, int(rng.integers(2, 12)))
+    (batch,) = grow(known, response, how, 0, Threads())
+    donors = draw_donors(0, 0, draw_bags(0, slice(0, 8), n, None))
+
+    def walks(level):
+        for ranked in known, new:
+            yield find_leaves(ranked, batch.trees, level, lambda: None)
+            target = response.for_trees
+            yield from permute(ranked, batch.trees, target, donors, level, lambda: None)
+
+    for found, expected in zip(walks(level_code()), walks(0), strict=True):
+        np.testing.assert_array_equal(found, expected)
 
 
 def test_donors_are_a_uniform_permutation_of_the_rows_out_of_bag():
