@@ -85,7 +85,9 @@ class Columns(ABC):
         """Copy a few columns into a dense table."""
         indices = np.asarray(indices, dtype=np.intp)
         n_levels = np.zeros(len(indices), dtype=np.int32)
-        coded = np.array([index in self.levels for index in indices.tolist()], bool)
+        coded = np.zeros(len(indices), bool)
+        if self.levels:
+            coded[:] = [index in self.levels for index in indices.tolist()]
         read = self._recall if self.is_lazy else self._numbers
         if len(indices) and not coded.any():
             return Table(np.require(read(indices), float, _OWN_COPY), n_levels)

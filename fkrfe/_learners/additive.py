@@ -6,6 +6,7 @@ ones.
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from fkrfe._data import Floats, Indices
 from fkrfe._learners.criterion import Criterion
 from fkrfe._learners.losses import JointLoss, PooledLoss
-from fkrfe._learners.terms import Dictionary, Penalty, Singles, Term
+from fkrfe._learners.terms import Bill, Dictionary, Penalty, Singles, Term
 
 PARTNERS = 5  # the first trends chosen, whose products with all others are tried
 PATIENCE = 10  # steps past the best criterion: weak columns may pay only together
@@ -24,6 +25,7 @@ _TOLERANCE = 1e-4  # a term with less of its own length is a copy, in single pre
 class Model(NamedTuple):
     criterion: float
     terms: list[Term]
+    size: int  # its columns, less those that are kept
 
 
 class Found(NamedTuple):
@@ -45,7 +47,7 @@ class Search:
         self._norm = np.linalg.norm(targets) or 1
         self._targets = targets / self._norm
         kind = JointLoss if dictionary.rows.outcome.is_joint else PooledLoss
-        self._loss = kind(self._targets)
+        self._loss = partial(kind, self._targets)
         self._products = self._targets.T.astype(np.float32) @ dictionary.all.T
         self._lengths = np.einsum("jn,jn->j", dictionary.all, dictionary.all)
         # Restarts meet the same terms, and from a set that was met go the same way.
@@ -67,24 +69,25 @@ class Search:
             strongest = np.argsort(-strength, kind="stable")[:count].tolist()
             models += self._descend([]) + self._descend([(i, -1) for i in strongest])
             models += self._descend(min(models).terms) if models else []
-        models = [model for model in models if self._size(model.terms) <= self._most]
-        by_size = {self._size(m.terms): m for m in sorted(models, reverse=True)}
+        models = sorted((m for m in models if m.size <= self._most), reverse=True)
+        by_size = {model.size: model for model in models}
         for size in sorted(by_size, reverse=True):
-            if size <= self._size(min(by_size.values()).terms) + RUNNERS_UP:
+            if size <= models[-1].size + RUNNERS_UP:
                 yield self._fit(by_size[size])
 
     def _descend(self, start: list[Term]) -> list[Model]:
         return list(self._backward(self._forward(start)))
 
-    def _forward(self, start: list[Term]) -> list[Term]:
+    def _forward(self, start: list[Term]) -> Bill:
         """Add the best term, given those so far, until well past the best criterion.
 
         `products` and `lengths` follow each row of the dictionary, less its projection
         on the terms so far: its product with the errors, and its squared length.
         """
-        dictionary, waiting, terms = self._dictionary, list(start), list[Term]()
-        errors, basis = self._targets, np.empty((0, len(self._targets)))
+        dictionary, waiting, bill = self._dictionary, list(start), Bill(self._penalty)
+        errors, terms = self._targets, bill.terms
         products, lengths = self._products.copy(), self._lengths.copy()
+        basis = np.empty((16, len(errors)))
         loadings = np.empty((16, len(lengths)), np.float32)  # of the rows, on the basis
         best, n_idle = np.inf, 0
         self._meet(start)
@@ -94,31 +97,31 @@ class Search:
             else:
                 if frozenset(terms) in self._grown:
                     break
-                uses = dictionary.uses(terms)
-                value = self._value(terms, uses, errors)
+                loss = self._loss(errors)
+                value = self._value(bill, loss)
                 best, n_idle = (value, 0) if value < best else (best, n_idle + 1)
-                term = self._next(terms, uses, errors, products, lengths)
-                if term in terms or self._size([*terms, term]) > self._most:
+                term = self._next(bill, loss, products, lengths)
+                columns = {*bill.uses, *dictionary.columns(term)}
+                if term in terms or len(columns - self._keep) > self._most:
                     break
                 if n_idle < PATIENCE / 2:  # It has far to go yet.
                     self._grown.add(frozenset(terms))
                 self._meet([term])
             vector = dictionary.vector(term)
-            vector -= (known := basis @ vector) @ basis
+            vector -= (known := basis[:count] @ vector) @ basis[:count]
             if (length := float(vector @ vector)) < _TOLERANCE / 2:
                 continue
-            vector /= length**0.5
-            if count == len(loadings):
-                loadings = np.vstack([loadings, loadings])
+            if count == len(basis):
+                basis, loadings = np.vstack([basis] * 2), np.vstack([loadings] * 2)
+            vector = np.divide(vector, length**0.5, out=basis[count])
             own = self._overlaps[term] - known.astype(np.float32) @ loadings[:count]
             own = np.divide(own, length**0.5, out=loadings[count])
             slopes = vector @ errors
             errors = errors - vector[:, None] * slopes
-            basis = np.vstack([basis, vector])
             products -= slopes.astype(np.float32)[:, None] * own
             lengths -= own**2
-            terms.append(term)
-        return terms
+            bill.add(term)
+        return bill
 
     def _meet(self, terms: list[Term]) -> None:
         """Note the product of each new term with every row of the dictionary."""
@@ -129,48 +132,42 @@ class Search:
             )
 
     def _next(
-        self,
-        terms: list[Term],
-        uses: Counter[int],
-        errors: Floats,
-        products: Singles,
-        lengths: Singles,
+        self, bill: Bill, loss: PooledLoss, products: Singles, lengths: Singles
     ) -> Term:
         """Find the term that lowers the criterion most, or raises it least."""
-        m = len(self._dictionary.owners)
-        singles, pairs = self._penalty.additions(uses)
+        m, terms = len(self._dictionary.owners), bill.terms
+        singles, pairs = bill.additions()
 
         def misfits(pulls: Singles, lengths: Singles) -> Floats:
-            left = self._loss.changed(errors, pulls, -1 / lengths)
-            return self._misfit(left, len(terms))
+            return self._misfit(loss.changed(pulls, lengths), len(terms))
 
         values = misfits(products, np.maximum(lengths, _TOLERANCE)) + singles.ravel()
         values[lengths <= _TOLERANCE] = np.inf
         best = int(values.argmin())
         if partners := list(dict.fromkeys(i % m for i, _ in terms))[:PARTNERS]:
-            others = misfits(*self._dictionary.product_pulls(partners, errors)) + pairs
+            pulls = self._dictionary.product_pulls(partners, loss.errors)
+            others = misfits(*pulls) + pairs
             partner, trend = divmod(int(others.argmin()), m)
             if others[partner, trend] < values[best]:
                 return trend, partners[partner]
         return best, -1
 
-    def _backward(self, terms: list[Term]) -> Iterator[Model]:
+    def _backward(self, bill: Bill) -> Iterator[Model]:
         """Drop the term that is missed least, until none is left."""
-        vectors, terms = self._dictionary.vectors(terms), list(terms)
+        terms, vectors = bill.terms, self._dictionary.vectors(bill.terms)
         inverse = np.linalg.inv(vectors @ vectors.T + 1e-9 * np.eye(len(terms)))
         slopes, left = inverse @ (vectors @ self._targets), np.arange(len(terms))
-        while terms and frozenset(terms) not in self._pruned:
-            self._pruned.add(frozenset(terms))
-            errors = self._targets - vectors.T @ slopes
-            uses = self._dictionary.uses(terms)
-            yield Model(self._value(terms, uses, errors), list(terms))
-            losses = self._loss.changed(errors, slopes[left].T, 1 / inverse[left, left])
-            misfits = self._misfit(losses, len(terms) - 1)
-            at = int(np.argmin(misfits - self._penalty.savings(terms, uses)))
+        while terms and (met := frozenset(terms)) not in self._pruned:
+            self._pruned.add(met)
+            loss = self._loss(self._targets - vectors.T @ slopes)
+            size = len(bill.uses.keys() - self._keep)
+            yield Model(self._value(bill, loss), list(terms), size)
+            losses = loss.changed(slopes.take(left, 0).T, -inverse.diagonal()[left])
+            at = int((self._misfit(losses, len(terms) - 1) - bill.savings()).argmin())
             pivot = (inverse[i := left[at]] / inverse[i, i])[:, None]
             slopes, inverse = slopes - pivot * slopes[i], inverse - pivot * inverse[i]
             left = left[left != i]
-            del terms[at]
+            bill.remove(at)
 
     def _fit(self, model: Model) -> Found:
         dictionary, targets = self._dictionary, self._norm * self._targets
@@ -184,9 +181,5 @@ class Search:
         left_out = dictionary.rows.left_out(basis, targets)
         return Found(dict(importance.most_common()), left_out, model.criterion)
 
-    def _value(self, terms: list[Term], uses: Counter[int], errors: Floats) -> float:
-        misfit = self._misfit(self._loss(errors), len(terms))
-        return float(misfit + self._penalty(terms, uses))
-
-    def _size(self, terms: list[Term]) -> int:
-        return len(self._dictionary.uses(terms).keys() - self._keep)
+    def _value(self, bill: Bill, loss: PooledLoss) -> float:
+        return float(self._misfit(loss.value, len(bill.terms))) + bill.total()

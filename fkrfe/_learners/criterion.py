@@ -5,7 +5,9 @@ and 0 is chance. See Chen and Chen (2008).
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import lgamma, log, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -43,10 +45,16 @@ class Criterion:
         explain them, they are no likelier than others to fit the noise. A product is
         one of p^2 / 2 pairs, in one of a few shapes.
         """
+        shared = 2 * log(self.p)
+        entries = np.where(columns < self.p, shared, 2 * (shared + log(2)))
+        favoured = map(self._favoured.get, columns.tolist(), entries.tolist())
+        return np.fromiter(favoured, float, len(columns))
+
+    @cached_property
+    def _favoured(self) -> dict[int, float]:
         shortlist = min(2 * len(self.significant), self.p)
-        sizes = np.where(np.isin(columns, self.significant), shortlist, self.p)
-        sizes = np.where(columns < self.p, sizes, 2.0 * self.p**2)
-        return 2 * np.log(np.where(np.isin(columns, self.keep), 1, sizes))
+        found = {j: 2 * log(shortlist) for j in self.significant.tolist() if j < self.p}
+        return found | dict.fromkeys(self.keep.tolist(), 0.0)
 
     def search(self, columns: Indices) -> float:
         """Return the penalty for finding these columns among p."""
@@ -58,7 +66,7 @@ class Criterion:
         """The penalty for one more term: BIC's log n, and more for further outputs."""
         return max(log(self.n), 2) + OUTPUT * (self.n_free - 1)
 
-    def skewness(self, skews: Floats, penalty: float | None = None) -> Floats:
+    def skewness(self, skews: Any, penalty: float | None = None) -> Floats:
         """Return the further penalty of terms whose scores have these skewnesses.
 
         A rare flag meets a rare class by chance far more often than a Gaussian says.
@@ -77,9 +85,7 @@ class Criterion:
         """
         noise = FOREST_NOISE * sqrt(self.n) * len(columns)
         penalty = self.search(columns) + noise + FOREST
-        return sqrt(self.n_free) * float(
-            penalty + self.skewness(np.array(skew), penalty)
-        )
+        return sqrt(self.n_free) * float(penalty + self.skewness(skew, penalty))
 
 
 def orders(n_columns: int) -> float:

@@ -6,8 +6,11 @@ lie in rows here, (m, n), and a missing value takes the middle.
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from itertools import islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from fkrfe._columns import Columns
@@ -43,11 +46,12 @@ class Features:
         low, high = np.where(flat, 0, low), np.where(flat, 0, high)
         with np.errstate(over="ignore"):  # Halves, so that no difference overflows.
             span = np.where(high / 2 > low / 2, high / 2 - low / 2, 1)
-            shares = np.hstack([self._known, self._new])
-            shares *= 0.5
+            shares = np.empty((len(low), self._n_known + self._new.shape[1]))
+            known, new = np.split(shares, [self._n_known], axis=1)
+            np.multiply(self._known, 0.5, out=known)
+            np.multiply(self._new, 0.5, out=new)
             shares -= low / 2
             shares /= span
-        known, new = np.split(shares, [self._n_known], axis=1)
         reach = REACH * np.isfinite(self._new)  # An infinity lies at the range's end.
         new.clip(-reach, 1 + reach, out=new)
         if is_odd:
@@ -58,10 +62,15 @@ class Features:
     @cached_property
     def scores(self) -> Floats:
         """The standardised normal scores, drawn in so that no row has much leverage."""
-        return self._spread(self._pattern_scores)
+        return self.spread(self._pattern_scores)
 
     def curves(self) -> Iterator[Floats]:
         """Yield a bend and two waves of the ranks, each free of those before."""
+        return map(self.spread, islice(self.shapes(), 1, None))
+
+    def shapes(self) -> Iterator[Floats]:
+        """Yield the scores and then the curves, of each pattern of ranks only once."""
+        yield self._pattern_scores
         angles = (np.pi * (2 * self._patterns - 1)).astype(np.float32)
         done, sizes = [self._pattern_scores], np.abs(self._pattern_scores)
         for shape in sizes * np.sqrt(sizes), np.sin(angles), np.cos(2 * angles):
@@ -69,7 +78,24 @@ class Features:
             for other in done:
                 curve -= other * self._means(curve, other)
             done.append(self._standardised(curve))
-            yield self._spread(done[-1])
+            yield done[-1]
+
+    def spread(self, shapes: NDArray[Any]) -> NDArray[Any]:
+        """Give each feature the shape of its pattern, in the order of its rows."""
+        if self._own is None:
+            return shapes
+        each = shapes[0].repeat(2).take(self._ranks[0], mode="clip")
+        each[self._own] = shapes[1:]
+        return each
+
+    @cached_property
+    def pattern_indices(self) -> Indices:
+        """The place of each feature's pattern among the `shapes`."""
+        if self._own is None:
+            return np.arange(len(self.owners))
+        indices = np.zeros(len(self.owners), np.intp)
+        indices[self._own] = 1 + np.arange(len(self._own))
+        return indices
 
     @cached_property
     def quantiles(self) -> Floats:
@@ -111,13 +137,6 @@ class Features:
         if self._own is not None:
             ranks = np.vstack([np.arange(1, 2 * n, 2), ranks[self._own]])
         return self._standardised(_scores_by_rank(n).take(ranks))
-
-    def _spread(self, by_pattern: Floats) -> Floats:
-        if self._own is None:
-            return by_pattern
-        shapes = by_pattern[0].repeat(2).take(self._ranks[0])
-        shapes[self._own] = by_pattern[1:]
-        return shapes
 
     def _known_quantiles(self, features: Indices | slice) -> Floats:
         ranks, counts = (part[features] for part in self._ranks)
@@ -186,6 +205,8 @@ def _indicators(table: Table) -> tuple[Indices, Indices]:
     """Return the column of each feature, and its level or -1."""
     owners = [np.flatnonzero(table.n_levels == 0)]
     levels = [np.full(len(owners[0]), -1)]
+    if not table.n_levels.any():
+        return owners[0], levels[0]
     for j in np.flatnonzero(table.n_levels):
         codes = table.values[:, j]
         counts = np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=1)

@@ -4,9 +4,8 @@ A term is a row of the dictionary, or the product of two trends.
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import chain
 from math import log
 
 import numpy as np
@@ -31,16 +30,17 @@ class Dictionary:
         parts, self.rows = [*blocks], rows
         self.owners = np.concatenate([columns for columns, _ in parts])
         stack = np.empty((N_KINDS, len(self.owners), len(rows.indices)), np.float32)
-        stop = len(self.owners)
+        skews, stop = np.empty(stack.shape[:2], np.float32), len(self.owners)
         while parts:  # What a block has worked out goes with it.
             features = parts.pop()[1]
-            kinds = chain([features.scores, features.values], features.curves())
             span = slice(stop - len(features.owners), stop)
-            for out, kind in zip(stack[:, span], kinds, strict=True):
-                _unit(kind if rows.are_plain else rows.centre(kind), out)
+            for kind, found in enumerate(_kinds(features, rows)):
+                stack[kind, span], skews[kind, span] = found
             stop = span.start
         self.trends, self.all = stack[0], stack.reshape(-1, stack.shape[2])
+        self.skews = skews.ravel()
         self._owners: list[int] = self.owners.tolist()
+        self._features: dict[int, list[int]] = {}
         self._partners: dict[int, tuple[Singles, Singles]] = {}
 
     def vector(self, term: Term) -> Floats:
@@ -50,7 +50,11 @@ class Dictionary:
         return _unit(self.rows.centre(vector * self.all[term[1]] / self.rows.weights))
 
     def vectors(self, terms: list[Term]) -> Floats:
-        return np.reshape([*map(self.vector, terms)], (-1, self.all.shape[1]))
+        vectors = self.all.take([first for first, _ in terms], axis=0).astype(float)
+        for at, term in enumerate(terms):
+            if term[1] >= 0:
+                vectors[at] = self.vector(term)
+        return vectors
 
     def product_pulls(
         self, partners: list[int], errors: Floats
@@ -64,13 +68,17 @@ class Dictionary:
         pulls = factors.reshape(-1, len(errors)) @ self.trends.T
         return pulls.reshape(-1, *lengths.shape), lengths
 
-    def uses(self, terms: list[Term]) -> Counter[int]:
-        """Count the terms in which each column has a part."""
-        owners, m = self._owners, len(self._owners)
-        return Counter([owners[i % m] for term in terms for i in term if i >= 0])
-
     def columns(self, term: Term) -> list[int]:
-        return [self._owners[i % len(self._owners)] for i in term if i >= 0]
+        owners, (first, second) = self._owners, term
+        own = owners[first % len(owners)]
+        return [own] if second < 0 else [own, owners[second]]
+
+    def features_of(self, columns: Iterable[int]) -> list[int]:
+        """List the places of these columns' trends."""
+        for j in (columns := list(columns)):
+            if j not in self._features:
+                self._features[j] = np.flatnonzero(self.owners == j).tolist()
+        return [i for j in columns for i in self._features[j]]
 
     def trends_of(self, columns: Indices) -> list[Term]:
         return [(i, -1) for i in np.flatnonzero(np.isin(self.owners, columns)).tolist()]
@@ -94,67 +102,118 @@ class Penalty:
     def __init__(
         self, dictionary: Dictionary, criterion: Criterion, targets: Floats
     ) -> None:
-        self._dictionary, self._criterion = dictionary, criterion
-        columns, self._owners = np.unique(dictionary.owners, return_inverse=True)
-        entries = criterion.entries(columns)
-        self._entry = dict(zip(columns.tolist(), entries.tolist(), strict=True))
-        self._places = dict(zip(self._entry, range(len(columns)), strict=True))
-        self._entries = entries.astype(np.float32)[self._owners]
+        self.dictionary, self._criterion = dictionary, criterion
+        entries = criterion.entries(dictionary.owners)
+        self.entry = dict(
+            zip(dictionary.owners.tolist(), entries.tolist(), strict=True)
+        )
+        self.entries = entries.astype(np.float32)  # the same, by feature
         lengths = np.linalg.norm(targets, axis=0)  # A target of little say counts less.
         self._skew = (
             np.sqrt(len(targets)) * _skews(targets.T / (lengths.max() or 1)).max()
         )
         is_curve = np.arange(len(dictionary.all)) >= len(dictionary.owners)
         costs = criterion.term + is_curve * scale.CURVE
-        costs += criterion.skewness(self._skew * _skews(dictionary.all))
-        self._costs = costs.astype(np.float32)
+        costs += criterion.skewness(self._skew * dictionary.skews)
+        self.costs = costs.astype(np.float32).reshape(N_KINDS, -1)
         self._product_costs: dict[Term, float] = {}
 
-    def __call__(self, terms: list[Term], uses: Counter[int]) -> float:
-        search = sum(map(self._entry.__getitem__, uses)) - orders(
-            self._n_searched(uses)
-        )
-        return search + sum([self._cost(term, len(uses)) for term in terms])
+    def cost(self, term: Term) -> float:
+        """Return what a term costs by itself, apart from its columns or its pairing."""
+        if term[1] < 0:
+            return self.costs.item(term[0])
+        if term not in self._product_costs:
+            skews = self._skew * _skews(self.dictionary.vectors([term]))
+            cost = self._criterion.term + self._criterion.skewness(skews)[0]
+            self._product_costs[term] = float(cost)
+        return self._product_costs[term]
 
-    def additions(self, uses: Counter[int]) -> tuple[Singles, Singles]:
+
+class Bill:
+    """Some terms and their penalty, kept up to date as they come and go."""
+
+    def __init__(self, penalty: Penalty, terms: Iterable[Term] = ()) -> None:
+        self._penalty, self.terms = penalty, list[Term]()
+        self.uses = Counter[int]()  # the terms in which each column has a part
+        self._costs, self._columns = list[float](), list[list[int]]()  # by term
+        for term in terms:
+            self.add(term)
+
+    def add(self, term: Term) -> None:
+        self.terms.append(term)
+        self._costs.append(self._penalty.cost(term))
+        self._columns.append(self._penalty.dictionary.columns(term))
+        for j in self._columns[-1]:
+            self.uses[j] += 1
+
+    def remove(self, at: int) -> None:
+        del self.terms[at], self._costs[at]
+        for j in self._columns.pop(at):
+            self.uses[j] -= 1
+            if not self.uses[j]:
+                self.uses.pop(j)
+
+    def total(self) -> float:
+        entries = self._entries()
+        n_products = sum(map(len, self._columns)) - len(self.terms)
+        search = sum(entries) - orders(len(entries))
+        return search + sum(self._costs) + n_products * self._pairing()
+
+    def additions(self) -> tuple[Singles, Singles]:
         """Return what each row would add to it, and each trend as part of a product."""
-        entries = np.maximum(
-            self._entries - self._last_order(self._n_searched(uses) + 1), 0
-        )
-        is_used = np.zeros(len(self._places), bool)
-        is_used[[self._places[j] for j in uses]] = True
-        entries[is_used.take(self._owners)] = 0
-        singles = self._costs.reshape(N_KINDS, -1) + entries
-        return singles, singles[0] + self._pairing(len(uses))
+        penalty, order = self._penalty, _last_order(len(self._entries()) + 1)
+        entries = np.maximum(penalty.entries - order, 0)
+        entries[penalty.dictionary.features_of(self.uses)] = 0
+        singles = penalty.costs + entries
+        return singles, singles[0] + self._pairing()
 
-    def savings(self, terms: list[Term], uses: Counter[int]) -> list[float]:
+    def savings(self) -> list[float]:
         """Return how far it would fall without each term."""
-        columns = self._dictionary.columns
-        order = self._last_order(max(self._n_searched(uses), 1))
-        freed = {j: max(self._entry[j] - order, 0) * (uses[j] == 1) for j in uses}
+        entry, order = self._penalty.entry, _last_order(len(self._entries()) or 1)
+        pairing = self._pairing()
+        freed = {
+            j: entry[j] - order if count == 1 and entry[j] > order else 0
+            for j, count in self.uses.items()
+        }
         return [
-            sum(map(freed.__getitem__, columns(term))) + self._cost(term, len(uses))
-            for term in terms
+            cost + freed[own[0]] + (freed[own[1]] + pairing if len(own) > 1 else 0)
+            for cost, own in zip(self._costs, self._columns, strict=True)
         ]
 
-    def _cost(self, term: Term, n_columns: int) -> float:
-        if term[1] < 0:
-            return self._costs.item(term[0])
-        if term not in self._product_costs:
-            skews = self._skew * _skews(self._dictionary.vectors([term]))
-            cost = self._criterion.term + self._criterion.skewness(skews)[0]
-            self._product_costs[term] = cost
-        return self._product_costs[term] + self._pairing(n_columns)
+    def _entries(self) -> list[float]:
+        """List those of the columns that were searched for."""
+        return [*filter(None, map(self._penalty.entry.__getitem__, self.uses))]
 
-    def _pairing(self, n_columns: int) -> float:
+    def _pairing(self) -> float:
         """A product pays as two curves, and for finding its partner."""
-        return 2 * scale.CURVE + 2 * log(max(n_columns, 2))
+        return 2 * scale.CURVE + 2 * log(max(len(self.uses), 2))
 
-    def _last_order(self, n_columns: int) -> float:
-        return orders(n_columns) - orders(n_columns - 1)
 
-    def _n_searched(self, uses: Counter[int]) -> int:
-        return sum([self._entry[j] > 0 for j in uses])
+def _last_order(n_columns: int) -> float:
+    return orders(n_columns) - orders(n_columns - 1)
+
+
+def _kinds(features: Features, rows: Rows) -> Iterator[tuple[Singles, Singles]]:
+    """Yield each kind of row, with its skews. Plain rows keep a pattern's length."""
+
+    def unit(kind: Floats) -> tuple[Singles, Singles]:
+        out = np.empty(kind.shape, np.float32)
+        if rows.are_plain:
+            np.multiply(kind, kind.shape[1] ** -0.5, out=out)
+        else:
+            _unit(rows.centre(kind), out)
+        return out, _skews(out)
+
+    def spread(shapes: Floats) -> tuple[Singles, Singles]:
+        if not rows.are_plain:
+            return unit(features.spread(shapes))
+        units, skews = unit(shapes)
+        return features.spread(units), skews[features.pattern_indices]
+
+    shapes = map(spread, features.shapes())
+    yield next(shapes)
+    yield unit(features.values)
+    yield from shapes
 
 
 def _unit(rows: Floats, out: Singles | None = None) -> Floats:
