@@ -146,8 +146,8 @@ static struct cuts scan_many_classes(const struct sorted *sorted, int32_t size,
 static struct cuts scan_hundreds(const struct sorted *sorted, int32_t size,
                                  const struct summary *node) {
     struct cuts best = {.gain = splat(-1)};
-    int64_t own[LANES] = {0}, mixed[LANES] = {0}, all = 0;
     const double weight = node->weight;
+    double own[LANES] = {0}, mixed[LANES] = {0}, all = 0; /* exact without weights */
     vint left = splat(0);
     for (int32_t k = 0; k < node->n_present; k++) {
         int64_t label = node->present[k], total = node->class_weights[label];
@@ -156,21 +156,28 @@ static struct cuts scan_hundreds(const struct sorted *sorted, int32_t size,
     }
     for (int32_t i = 0; i < size - 1; i++) {
         const int32_t *keys = (const int32_t *)(sorted->keys + i);
-        int32_t added[LANES];
-        float squares[LANES];
-        for (int lane = 0; lane < LANES; lane++) {
+        vint before, totals;
+        UNROLLED for (int lane = 0; lane < LANES; lane++) {
             struct term term = node->terms[keys[lane] & ((1 << sorted->row_bits) - 1)];
-            int32_t *before = node->lane_weights + term.value * LANES + lane;
-            own[lane] += (2 * (int64_t)*before + term.weight) * term.weight;
-            mixed[lane] += (int64_t)node->class_weights[term.value] * term.weight;
-            *before += added[lane] = term.weight;
-            double on_left = LANE(left, lane) + term.weight;
-            double sum = weight * (weight * own[lane] - 2 * on_left * mixed[lane]) +
-                         on_left * on_left * all;
-            squares[lane] = sum > 0 ? (float)sum : 0;
+            int32_t *on_left = node->lane_weights + term.value * LANES + lane;
+            LANE(before, lane) = *on_left, *on_left += term.weight;
+            LANE(totals, lane) = node->class_weights[term.value];
         }
-        left += *(const vint *)added;
-        offer_cut(&best, sorted, i, *(const vfloat *)squares, left, node->weight - left);
+        vint added = terms_at(node->terms, sorted->keys + i, sorted->row_bits).weight;
+        left += added;
+        vfloat squares;
+        for (int lane = 0; lane < LANES; lane++) {
+            double step = LANE(added, lane), on_left = LANE(left, lane);
+            own[lane] += (2.0 * LANE(before, lane) + step) * step;
+            mixed[lane] += LANE(totals, lane) * step;
+            LANE(squares, lane) = weight * (weight * own[lane] - 2 * on_left * mixed[lane]) +
+                                  on_left * on_left * all;
+        }
+        vint bits;
+        memcpy(&bits, &squares, sizeof bits);
+        bits = lane_max(bits, splat(0)); /* Rounding may give less than 0. */
+        memcpy(&squares, &bits, sizeof bits);
+        offer_cut(&best, sorted, i, squares, left, node->weight - left);
     }
     return best;
 }
