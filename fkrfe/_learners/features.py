@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from fkrfe._columns import Columns
 from fkrfe._data import Codes, Floats, Indices, Table
-from fkrfe._ranks import double_ranks
+from fkrfe._ranks import double_ranks, mid_ranks
 from fkrfe._threads import ranges
 
 MOST_LEVELS = 12  # of a category get an indicator. Rarer ones are left to the forest.
@@ -63,6 +64,30 @@ class Features:
     def scores(self) -> Floats:
         """The standardised normal scores, drawn in so that no row has much leverage."""
         return self.spread(self._pattern_scores)
+
+    def rare_scores(self, most: float) -> tuple[Floats, csr_array] | None:
+        """Give the scores as those of 0 and the steps from them, without ranking zeros.
+
+        That takes no missing value, and at most a share `most` of others than 0.
+        """
+        known, n = self._known, self._n_known
+        is_stored = known != 0
+        if np.count_nonzero(is_stored) > most * known.size:
+            return None
+        owners, rows = np.divmod(np.flatnonzero(is_stored), n)
+        if np.isnan(values := known[owners, rows]).any():
+            return None
+        # Pack each feature's cells to the front. A last 0 stands for all the others.
+        places = np.arange(len(owners)) - owners.searchsorted(owners)
+        if (width := places.max(initial=0) + 2) > n:
+            return None
+        packed, counts = np.zeros((width, len(known))), np.ones(width)
+        packed[places, owners], counts[-1] = values, n - width + 1
+        scores = _normal_scores(mid_ranks(packed, counts)[0] / n)
+        scores -= counts @ scores / n
+        scores *= _inverse(np.sqrt(counts @ scores**2 / n))
+        steps = scores[places, owners] - scores[-1, owners]
+        return scores[-1], csr_array((steps, (owners, rows)), known.shape)
 
     def curves(self) -> Iterator[Floats]:
         """Yield a bend and two waves of the ranks, each free of those before."""
@@ -165,8 +190,7 @@ class Features:
             rows[missing] = 0
         else:
             rows -= sums / n
-        spread = np.sqrt(self._means(rows, rows))
-        rows *= 1 / np.where(spread > 1e-5, spread, np.inf)
+        rows *= _inverse(np.sqrt(self._means(rows, rows)))
         return rows
 
     def _means(self, a: Floats, b: Floats) -> Floats:
@@ -190,6 +214,10 @@ def read_features(
         for span in ranges(len(table.n_levels), max(_BLOCK // len(table.values), 1)):
             features = Features(Table(table.values[:, span], table.n_levels[span]))
             yield indices[read][span][features.owners], features
+
+
+def _inverse(spreads: Floats) -> Floats:
+    return 1 / np.where(spreads > 1e-5, spreads, np.inf)
 
 
 def _normal_scores(quantiles: Floats) -> Floats:

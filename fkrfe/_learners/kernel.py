@@ -24,6 +24,7 @@ RELIABLE = 0.4  # the share of y that the reference must explain for all of that
 PANEL_RIDGE = 2.0  # the panel's penalty, over the share that the reference leaves
 
 Blocks = Iterable[tuple[Indices, Features]]
+Rare = tuple[Floats, csr_array]  # each feature's usual value, and the steps from it
 
 
 class Reference(NamedTuple):
@@ -52,7 +53,7 @@ def fit_references(
 
     found: list[list[Reference]] = []
     for view in "scores", "values":  # Each matrix goes as soon as it can: it is n x n.
-        gram, spectrum = _linear((getattr(part, view) for _, part in read()), rows)
+        gram, spectrum = _linear((_view(part, view) for _, part in read()), rows)
         linear = fit(view, spectrum)
         del spectrum
         if not found and linear[0].ridge.unexplained >= hopeless:
@@ -63,11 +64,17 @@ def fit_references(
     return [min(fits, key=lambda fit: fit.ridge.unexplained) for fits in by_target]
 
 
-def _linear(blocks: Iterator[Floats], rows: Rows) -> tuple[Floats, Spectrum]:
+def _view(features: Features, view: str) -> Floats | Rare:
+    return (view == "scores" and features.rare_scores(RARE)) or getattr(features, view)
+
+
+def _linear(blocks: Iterator[Floats | Rare], rows: Rows) -> tuple[Floats, Spectrum]:
     """Return the linear kernel and its spectrum, which few features give cheaply."""
     n, first = len(rows.indices), list[Floats]()
-    for features in blocks:
-        first.append(features)
+    for block in blocks:
+        first.append(
+            block[0][:, None] + block[1] if isinstance(block, tuple) else block
+        )
         if 2 * sum(map(len, first)) >= n:
             gram = _gram(chain(first, blocks), n)
             return gram, Spectrum.of(rows, gram)
@@ -75,18 +82,28 @@ def _linear(blocks: Iterator[Floats], rows: Rows) -> tuple[Floats, Spectrum]:
     return _gram(first, n), Spectrum.of_features(rows, few, few)
 
 
-def _gram(blocks: Iterable[Floats], n: int) -> Floats:
-    """Sum F' F. A rare feature is sparse once its lowest value is taken out."""
+def _thinned(features: Floats) -> Floats | Rare:
+    """A rare feature is sparse once its lowest value is taken out."""
+    lowest = features.min(axis=1)
+    is_above = features > lowest[:, None]
+    if np.count_nonzero(is_above) > RARE * features.size:
+        return features
+    places = np.divmod(np.flatnonzero(is_above), features.shape[1])
+    steps = features[places] - lowest[places[0]]
+    return lowest, csr_array((steps, places), features.shape)
+
+
+def _gram(blocks: Iterable[Floats | Rare], n: int) -> Floats:
+    """Sum F' F."""
     gram, shifts, rare = np.zeros((n, n), order="F"), np.zeros(n), []
-    for features in blocks:
-        lowest = features.min(axis=1, keepdims=True)
-        if np.count_nonzero(is_above := features > lowest) > RARE * features.size:
-            dsyrk(1, features.T, 1, gram, overwrite_c=True)
-            continue
-        places = np.divmod(np.flatnonzero(is_above), n)
-        steps = features[places] - lowest[places[0], 0]
-        rare.append(csr_array((steps, places), features.shape))
-        shifts += lowest[:, 0] @ rare[-1] + np.vdot(lowest, lowest) / 2
+    for block in blocks:
+        thin = block if isinstance(block, tuple) else _thinned(block)
+        if isinstance(thin, tuple):
+            usual, steps = thin
+            rare.append(steps)
+            shifts += usual @ steps + np.vdot(usual, usual) / 2
+        else:
+            dsyrk(1, thin.T, 1, gram, overwrite_c=True)
     gram += np.triu(gram, 1).T
     if rare:
         gram += ((whole := vstack(rare, "csr")).T @ whole).toarray()
