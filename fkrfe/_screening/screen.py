@@ -35,6 +35,17 @@ class Screen:
     def varying(self) -> Indices:
         return self.best[: self.n_varying]
 
+    def led_by_more(self, n_columns: int, size: int) -> "Screen":
+        """Lengthen it to so many columns. The new ones come first in its `size`."""
+        new = np.arange(len(self.scores), n_columns)
+        scores, priorities = (
+            np.append(own, np.full(len(new), own.max() + 1))
+            for own in (self.scores, self.priorities)
+        )
+        best = np.append(new, self.best)[:size]
+        n_varying = min(self.n_varying + len(new), len(best))
+        return Screen(scores, priorities, best, n_varying, self.markers)
+
 
 def paper_size(n_rows: int) -> int:
     """Return the paper's number of columns to keep, ceil(n / ln n)."""

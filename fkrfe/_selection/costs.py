@@ -46,10 +46,9 @@ def expected_seconds(
 
 
 def searching_stages(plan: Plan) -> list[str]:
-    """List those that are sure to run before the pairs, and are run again for one."""
+    """List those that run between the screen and the pairs, and again for a pair."""
     is_adaptive = plan.n_rescreens is None
     return [
-        SCREEN,
         ELIMINATION,
         *[ADDITIVE] * plan.smooth,
         *[RESCREEN] * (1 if plan.n_rescreens is None else plan.n_rescreens),
@@ -61,4 +60,5 @@ def searching_stages(plan: Plan) -> list[str]:
 def expected_stages(plan: Plan, y: Outcome) -> list[str]:
     aspects = [ASPECTS] * (plan.n_rescreens is None and y.has_spread)
     panel = [PANEL] * plan.smooth  # It may be skipped, which is the better surprise.
-    return [*searching_stages(plan), *panel, *[PAIRS] * plan.pairs, *aspects, MODEL]
+    pairs = [PAIRS] * plan.pairs
+    return [SCREEN, *searching_stages(plan), *panel, *pairs, *aspects, MODEL]

@@ -7,7 +7,6 @@ from itertools import combinations
 
 import numpy as np
 
-from fkrfe._columns.extended import ExtendedColumns
 from fkrfe._data import Floats, Indices
 from fkrfe._learners.effects import Leftover, main_effects
 from fkrfe._learners.pair_tests import p_values, score_pairs
@@ -39,18 +38,18 @@ def pairs(stages: Sequence[Stage], problem: Problem, path: Path) -> Path:
     problem.progress.say(_describe_scan(problem))
     if not (products := _find_products(problem, path)):
         return path
-    columns = ExtendedColumns(problem.columns, _values(problem, products).T)
+    extended = problem.with_products(_values(problem, products).T)
     problem.progress.expect(searching_stages(problem.plan))
     # A few more columns do not help the kernel to a lead that it lacked.
     stages = [s for s in stages if s is not kernel or path.leader.reference_error]
     wide: list[Step] = []
     if problem.plan.smooth:  # Its searches look widely, so the forests need not.
-        new = np.arange(problem.columns.n_columns, columns.n_columns)
+        new = np.arange(problem.columns.n_columns, extended.columns.n_columns)
         pool = join(new, path.runners_up)
         stages[0] = partial(_eliminate_among, pool)
         first = (s for s in path.steps if (s.learner, s.round) == ("forest", 0))
         wide = [s for s in first if len(s.features) > len(pool) - len(new)]
-    found = run(stages, replace(problem, columns=columns, n_products=len(products)))
+    found = run(stages, extended)
     places = found.leader.features - problem.columns.n_columns
     to_beat = min([0, *(step.criterion for step in wide)])
     if found.leader.criterion >= to_beat or places.max() < 0:
@@ -62,9 +61,8 @@ def pairs(stages: Sequence[Stage], problem: Problem, path: Path) -> Path:
 
 
 def _eliminate_among(pool: Indices, problem: Problem, path: Path) -> Path:
-    criterion = problem.criterion  # This takes the first screen.
     problem.progress.begin(ELIMINATION, len(pool))
-    for fit in eliminate(problem, pool, problem.objective, criterion):
+    for fit in eliminate(problem, pool, problem.objective, problem.criterion):
         path = path.plus(problem.step("forest", 0, fit), fit.prediction)
     return path
 

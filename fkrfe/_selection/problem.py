@@ -1,12 +1,13 @@
 """All that the stages of one selection share. None of it changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fkrfe._columns import Columns
-from fkrfe._data import Indices, Table
+from fkrfe._columns.extended import ExtendedColumns
+from fkrfe._data import Floats, Indices, Table
 from fkrfe._learners.base import Learner
 from fkrfe._learners.criterion import Criterion, effective_rows
 from fkrfe._learners.features import Features
@@ -31,7 +32,11 @@ class Problem:
     rng: np.random.Generator
     threads: Threads
     progress: Progress
-    n_products: int = 0  # the last columns, which stand for pairs
+    origin: "Problem | None" = None  # if further columns stand for pairs of its own
+
+    def with_products(self, values: Floats) -> "Problem":
+        """Add columns that have passed a test already, and so need no screen."""
+        return replace(self, columns=ExtendedColumns(self.columns, values), origin=self)
 
     def screen(self, outcome: Outcome, size: int, first: bool = False) -> Screen:
         what = self.columns, outcome, self.plan.n_slices, size
@@ -39,7 +44,10 @@ class Problem:
 
     @cached_property
     def first_screen(self) -> Screen:
-        self.progress.begin(SCREEN, self.columns.n_columns - self.n_products)
+        if self.origin:
+            sizes = self.columns.n_columns, self.plan.screen_size
+            return self.origin.first_screen.led_by_more(*sizes)
+        self.progress.begin(SCREEN, self.columns.n_columns)
         return self.screen(self.outcome, self.plan.screen_size, first=True)
 
     @property
@@ -64,6 +72,8 @@ class Problem:
 
     @cached_property
     def n_effective(self) -> float:
+        if self.origin:
+            return self.origin.n_effective
         y, n = self.objective, float(self.columns.n_rows)
         if y.weights is not None or y.groups is not None:
             n = effective_rows(Features(self.first_table).scores, y)
@@ -72,6 +82,8 @@ class Problem:
     @cached_property
     def significant(self) -> Indices:
         """The screened columns that are tied to y beyond doubt, each on its own."""
+        if self.origin:
+            return self.origin.significant
         size = self.n_effective, self.columns.n_columns
         return self.screened[
             significant_columns(self.first_table, self.objective, *size)
@@ -79,10 +91,11 @@ class Problem:
 
     @cached_property
     def criterion(self) -> Criterion:
+        if self.origin:
+            return self.origin.criterion
         n, p, favoured = self.n_effective, self.columns.n_columns, self.significant
         if len(favoured) > len(self.screened) / 2:  # The screen may not hold them all.
             favoured = favoured[:0]
-        p -= self.n_products
         return Criterion(n, p, self.objective.dimension, self.plan.keep, favoured)
 
     def step(self, learner: str, round_: int, fit: Fitted) -> Step:
