@@ -93,7 +93,7 @@ class Columns(ABC):
             return Table(np.require(read(indices), float, _OWN_COPY), n_levels)
         values = np.empty((self.n_rows, len(indices)), order="F")
         if not coded.all():
-            values[:, ~coded] = read(indices[~coded])
+            values.T[~coded] = read(indices[~coded]).T
         if categories := indices[coded].tolist():
             values[:, coded] = self._codes(categories)
             n_levels[coded] = [*map(self._n_unordered, categories)]

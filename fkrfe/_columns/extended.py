@@ -28,7 +28,7 @@ class ExtendedColumns(Columns):
         places = np.asarray(indices, np.intp) - self._columns.n_columns
         own = self._columns.take(np.asarray(indices)[places < 0])
         values = np.empty((self.n_rows, len(places)), order="F")
-        values[:, places < 0] = own.values
+        values.T[places < 0] = own.values.T
         values[:, places >= 0] = self._more[:, places[places >= 0]]
         n_levels = np.zeros(len(places), np.int32)
         n_levels[places < 0] = own.n_levels

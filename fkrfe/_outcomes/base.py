@@ -262,12 +262,19 @@ class Outcome(ABC):
 
         It is that of the most skewed target, where one of little say counts less.
         """
-        roots, thirds = np.sqrt(self.row_weights)[:, None], []
-        for centred in self.deviations, self._centred(prediction):
-            scaled = roots * centred / (np.abs(centred).max() or 1)
-            length = np.sqrt((scaled**2).sum(axis=0).max()) or 1
-            thirds.append((scaled * scaled * scaled).sum(axis=0) / length**3)
-        return max(float(np.sqrt(len(roots)) * (thirds[0] * thirds[1]).max()), 0)
+        thirds = self._own_thirds * self._thirds(self._centred(prediction))
+        return max(float(np.sqrt(len(prediction)) * thirds.max()), 0)
+
+    @cached_property
+    def _own_thirds(self) -> Floats:
+        return self._thirds(self.deviations)
+
+    def _thirds(self, centred: Floats) -> Floats:
+        roots = np.sqrt(self.row_weights)[:, None]
+        scaled = roots * centred / (np.abs(centred).max() or 1)
+        squares = scaled * scaled
+        length = np.sqrt(squares.sum(axis=0).max()) or 1
+        return (squares * scaled).sum(axis=0) / length**3
 
     def residuals(self, prediction: Floats) -> Floats:
         """Return what the rescaled prediction leaves of the worst fitted target."""
