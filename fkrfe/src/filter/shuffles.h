@@ -32,16 +32,21 @@ INLINE void fill_table(const Steps *steps, int32_t s, const int32_t *cells, int 
                 (uint32_t)heights[cells[i]] << k / LANES * bits;
 }
 
+INLINE void add_row(vint *cdfs, const vint *row, int g) {
+    UNROLLED for (int a = 0; a < g; a++) cdfs[a] += row[a];
+}
+
 /* The number g of slices and the `bits` of a lane are constants. */
 INLINE vint scan_shuffles(const int32_t *order, int32_t n, const vint *table, int bits,
                           int g) {
     vint cdfs[SCAN_SLICES] = {0}, gap = {0};
 #pragma GCC unroll 4
     for (ptrdiff_t i = 0; i + 1 < n; i++) {
-        const vint *row = table + (ptrdiff_t)UNTIED(order[i]) * g;
-        UNROLLED for (int a = 0; a < g; a++) cdfs[a] += row[a];
-        if (__builtin_expect(order[i] >= 0, 1))
+        const ptrdiff_t row = order[i];
+        if (__builtin_expect(row >= 0, 1)) {
+            add_row(cdfs, table + row * g, g);
             gap = higher(gap, spread_of(cdfs, g, bits), bits);
+        } else add_row(cdfs, table + (ptrdiff_t)UNTIED(order[i]) * g, g);
     }
     return gap;
 }
