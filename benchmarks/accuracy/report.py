@@ -46,6 +46,7 @@ SIMULATED = {
     "11 designs of pairs, F1": ("pairs", PAIRS, "f1"),
     'Noise, "none"': ("noise", NOISE, "none"),
 }
+SEARCHED = {title: own for title, own in SIMULATED.items() if own[0] != "pairs"}
 PREDICTIONS = {
     "5 designs, skill": ("prediction", PREDICTED, "skill"),
     "Noise, skill": ("noise", NOISE, "skill"),
@@ -274,7 +275,7 @@ def write_report(runs, docs=DOCS, merge=True):
         "real": cases_table(runs, "real", real.TASKS, "skill", real_facts),
         "designs": cases_table(runs, "designs", DESIGNS, "f1", design_facts),
         "rough": cases_table(runs, "rough", ROUGH, "f1", design_facts),
-        "search": ablation_table(runs, SIMULATED, [*SPARSE, "forest"]),
+        "search": ablation_table(runs, SEARCHED, [*SPARSE, "forest"]),
         "panel": ablation_table(runs, PANELS | PREDICTIONS, DENSE_AND_MODEL),
         "rare": focused_table(runs, FOR_RARE),
         "pairs": cases_table(runs, "pairs", PAIRS, "f1", design_facts),
