@@ -307,25 +307,37 @@ def shuffled_variations(codes, steps, double margin, int32_t enough, int32_t mos
     return out[0], variations[1 : 1 + done]
 
 
-def count_places(const double[::1] limits, const double[::1] values):
-    """Count the values at each place that `limits.searchsorted(values, "right")` gives.
+cdef class Places:
+    """Counts values at each place that `limits.searchsorted(values, "right")` gives.
 
     A grid over the rising limits says where to begin looking.
     """
-    cdef Py_ssize_t i, place, size = 8 * limits.shape[0]
-    cdef const double[::1] ends = np.append(limits, [np.nan, np.nan])
-    cdef double x, low = ends[0], factor = size / max(np.ptp(limits), 1e-9)
-    cells = ((np.asarray(limits) - low) * factor).astype(np.intp)
-    cdef const Py_ssize_t[::1] starts = cells.searchsorted(np.arange(size + 1))
-    counts = np.zeros(limits.shape[0] + 1, np.intp)
-    cdef Py_ssize_t[::1] out = counts
-    with nogil:
-        for i in range(values.shape[0]):
-            x = (values[i] - low) * factor
-            place = starts[<Py_ssize_t>(min(x, size) if x > 0 else 0)]
-            # Most searches end with these two steps, which take no branch.
-            place += (values[i] >= ends[place]) + (values[i] >= ends[place + 1])
-            while values[i] >= ends[place]:
-                place += 1
-            out[place] += 1
-    return counts
+
+    cdef readonly object counts
+    cdef const double[::1] ends
+    cdef const Py_ssize_t[::1] starts
+    cdef double factor
+
+    def __cinit__(self, const double[::1] limits):
+        size = 8 * limits.shape[0]
+        self.ends = np.append(limits, [np.nan, np.nan])
+        self.factor = size / max(np.ptp(limits), 1e-9)
+        cells = ((np.asarray(limits) - limits[0]) * self.factor).astype(np.intp)
+        self.starts = cells.searchsorted(np.arange(size + 1))
+        self.counts = np.zeros(limits.shape[0] + 1, np.intp)
+
+    def add(self, const double[::1] values):
+        cdef const double[::1] ends = self.ends
+        cdef const Py_ssize_t[::1] starts = self.starts
+        cdef Py_ssize_t[::1] out = self.counts
+        cdef Py_ssize_t i, place, size = starts.shape[0] - 1
+        cdef double x, low = ends[0], factor = self.factor
+        with nogil:
+            for i in range(values.shape[0]):
+                x = (values[i] - low) * factor
+                place = starts[<Py_ssize_t>(min(x, size) if x > 0 else 0)]
+                # Most searches end with these two steps, which take no branch.
+                place += (values[i] >= ends[place]) + (values[i] >= ends[place + 1])
+                while values[i] >= ends[place]:
+                    place += 1
+                out[place] += 1

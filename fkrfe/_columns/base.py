@@ -14,6 +14,7 @@ from fkrfe._data import Block, Floats, Indices, Table
 from fkrfe._threads import Threads, ranges
 
 Work = Callable[[Block], NDArray[Any]]
+Results = Iterator[NDArray[Any]]
 Levels = dict[int, list[Any]]
 
 _LARGEST_BLOCK = 2**20  # values: some milliseconds of work, and 8 MB if it is a copy
@@ -30,6 +31,7 @@ class Columns(ABC):
     """
 
     is_lazy = False  # whether reading a few columns can cost a pass over all of X
+    streams = True  # whether `each_block` holds only a few results at a time
 
     def __init__(
         self, shape: tuple[int, ...], names: Sequence[Any] | None = None
@@ -103,9 +105,13 @@ class Columns(ABC):
         """Copy all the columns into a canonical CSC array, if few cells are stored."""
         return None
 
-    @abstractmethod
     def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
         """Join the results of `work`, one for each column, in column order."""
+        return gather(self.each_block(work, threads), self.n_columns)
+
+    @abstractmethod
+    def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
+        """Yield them block by block. Many results for a column make blocks narrower."""
 
     @abstractmethod
     def select(self, indices: Indices) -> Any:
@@ -180,7 +186,7 @@ def cut_columns(n_rows: int, n_columns: int, n_threads: int) -> list[slice]:
     return ranges(n_columns, max(size // (n_rows * unit), 1) * unit)
 
 
-def gather(parts: Iterator[NDArray[Any]], n_columns: int) -> NDArray[Any]:
+def gather(parts: Results, n_columns: int) -> NDArray[Any]:
     """Join the results of blocks as they come, so that none is held twice."""
     first = next(parts)
     if (start := len(first)) == n_columns:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from fkrfe._columns.base import Columns, Work
+from fkrfe._columns.base import Columns, Results, Work
 from fkrfe._columns.memory import in_memory
 from fkrfe._columns.numeric import MissingCodes, check_numeric
 from fkrfe._data import Indices
@@ -22,7 +22,7 @@ _SMALL_CHUNK_BYTES = 2**25
 class DaskColumns(Columns):
     """Only the results of the work, and the columns taken, come to the client."""
 
-    is_lazy = True
+    is_lazy, streams = True, False
 
     def __init__(self, array: Any) -> None:
         check_numeric(array.dtype)
@@ -44,7 +44,7 @@ class DaskColumns(Columns):
             self._array = self._array.copy().compute_chunk_sizes()
         return self._array.shape[0]
 
-    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
+    def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
         """Run on Dask's scheduler, whose workers take the place of `threads`."""
         dask = sys.modules["dask"]
 
@@ -55,7 +55,7 @@ class DaskColumns(Columns):
         tasks = [
             dask.delayed(_map_chunk)(chunk, *shared) for chunk in array.to_delayed()[0]
         ]
-        return np.concatenate(dask.compute(*tasks))
+        return iter(dask.compute(*tasks))
 
     def select(self, indices: Indices) -> Any:
         array = self._array

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from fkrfe._columns.base import Columns, Work, cut_columns, gather
+from fkrfe._columns.base import Columns, Results, Work, cut_columns
 from fkrfe._columns.numeric import check_numeric, for_kernels
 from fkrfe._data import Block, Indices
 from fkrfe._threads import Threads
@@ -18,12 +18,12 @@ class DenseColumns(Columns):
         super().__init__(array.shape)
         self._array = array
 
-    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
+    def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
         def run(span: slice) -> NDArray[Any]:
             return work(Block(self._numbers(span)))
 
-        spans = cut_columns(self.n_rows, self.n_columns, threads.count)
-        return gather(threads.map(run, spans), self.n_columns)
+        spans = cut_columns(self.n_rows + n_results, self.n_columns, threads.count)
+        return threads.map(run, spans)
 
     def select(self, indices: Indices) -> NDArray[Any]:
         return self._array[:, indices]

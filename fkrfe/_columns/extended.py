@@ -1,11 +1,9 @@
 """X with a few more columns after its own."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from fkrfe._columns.base import Columns, Work
+from fkrfe._columns.base import Columns, Results, Work
 from fkrfe._columns.dense import DenseColumns
 from fkrfe._data import Floats, Indices, Table
 from fkrfe._threads import Threads
@@ -18,11 +16,12 @@ class ExtendedColumns(Columns):
         super().__init__((columns.n_rows, columns.n_columns + more.shape[1]))
         self._columns, self._more = columns, more
         self.levels, self.ordered = columns.levels, columns.ordered
-        self.is_lazy = columns.is_lazy
+        self.is_lazy, self.streams = columns.is_lazy, False
 
-    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
-        parts = self._columns, DenseColumns(self._more)
-        return np.concatenate([part.map_blocks(work, threads) for part in parts])
+    def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
+        # The order is that of `map_blocks`, which a frame's blocks do not keep.
+        for part in self._columns, DenseColumns(self._more):
+            yield part.map_blocks(work, threads)
 
     def take(self, indices: ArrayLike) -> Table:
         places = np.asarray(indices, np.intp) - self._columns.n_columns

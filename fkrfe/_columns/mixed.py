@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._columns.base import Columns, Work, cut_columns
+from fkrfe._columns.base import Columns, Results, Work, cut_columns
 from fkrfe._columns.labels import PLAIN_TYPES, distinct, encode, is_number, plain
 from fkrfe._columns.numeric import for_kernels
 from fkrfe._columns.orders import natural_order
@@ -48,6 +48,12 @@ class MixedColumns(Columns):
         """Read all the rows of any one column."""
 
     def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
+        results = np.concatenate([*self.each_block(work, threads)])
+        order = np.concatenate(self._cut(threads.count))
+        return results[np.argsort(order, kind="stable")]
+
+    def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
+        """Those of the unordered categories come last."""
         reading = Lock()  # pandas is not safe to share among threads
 
         def run(indices: Indices) -> NDArray[Any]:
@@ -55,11 +61,9 @@ class MixedColumns(Columns):
                 block = self._block(indices)
             return work(block)
 
-        parts = self._cut(threads.count)
-        results = np.concatenate(list(threads.map(run, parts)))
-        return results[np.argsort(np.concatenate(parts), kind="stable")]
+        return threads.map(run, self._cut(threads.count, n_results))
 
-    def _cut(self, n_threads: int) -> list[Indices]:
+    def _cut(self, n_threads: int, n_results: int = 0) -> list[Indices]:
         """Cut the columns into blocks, with the unordered ones in blocks apart."""
         unordered = self.unordered
         others = np.delete(np.arange(self.n_columns), unordered)
@@ -67,7 +71,7 @@ class MixedColumns(Columns):
         return [
             *(
                 others[span]
-                for span in cut_columns(self.n_rows, len(others), n_threads)
+                for span in cut_columns(self.n_rows + n_results, len(others), n_threads)
             ),
             *(np.array(unordered[span]) for span in ranges(len(unordered), width)),
         ]

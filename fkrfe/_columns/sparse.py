@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
-from fkrfe._columns.base import Columns, Work, block_size
+from fkrfe._columns.base import Columns, Results, Work, block_size
 from fkrfe._columns.numeric import check_numeric, for_kernels
 from fkrfe._data import Block, Indices
 from fkrfe._threads import Threads
@@ -38,15 +38,16 @@ class SparseColumns(Columns):
             return None
         return self._tidy(self._matrix.tocsc(copy=True))
 
-    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
+    def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
         def run(span: tuple[int, int]) -> NDArray[Any]:
             return work(Block(self._tidy(self._by_column[:, slice(*span)])))
 
-        cost = self._by_column.indptr + _COLUMN_COST * np.arange(self.n_columns + 1)
+        overheads = (_COLUMN_COST + n_results) * np.arange(self.n_columns + 1)
+        cost = self._by_column.indptr + overheads
         size = block_size(int(cost[-1]), threads.count)
         starts = np.searchsorted(cost, np.arange(0, cost[-1], size))
         edges = np.union1d(starts, [self.n_columns]).tolist()
-        return np.concatenate(list(threads.map(run, pairwise(edges))))
+        return threads.map(run, pairwise(edges))
 
     def select(self, indices: Indices) -> Any:
         return self._matrix[:, indices]

@@ -1,6 +1,7 @@
 """X on disk, in HDF5 or Zarr, which is read a few of its chunks at a time."""
 
 from collections.abc import Iterator
+from itertools import chain
 from math import prod
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fkrfe._columns.base import Columns, Work
+from fkrfe._columns.base import Columns, Results, Work
 from fkrfe._columns.common import is_instance
 from fkrfe._columns.memory import in_memory
 from fkrfe._data import Indices
@@ -48,13 +49,13 @@ class StoredColumns(Columns):
         stacked = min(count, -(-n // height))
         self._tile = height * stacked, width * (count // stacked)
 
-    def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
-        def run(span: slice) -> NDArray[Any]:
+    def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
+        def run(span: slice) -> Results:
             slab = in_memory(self.select(np.arange(span.start, span.stop)), self.codes)
             slab.prepare(None if isinstance(self._rows, slice) else self._rows)
-            return slab.map_blocks(work, threads)
+            yield from slab.each_block(work, threads, n_results)
 
-        return np.concatenate([*map(run, ranges(self.n_columns, self._slab_width))])
+        return chain.from_iterable(map(run, ranges(self.n_columns, self._slab_width)))
 
     def select(self, indices: Indices) -> Any:
         ascending, places = np.unique(indices, return_inverse=True)

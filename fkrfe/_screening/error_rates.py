@@ -7,6 +7,7 @@ has their correlations, ties and levels, and nothing needs to be assumed about t
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +24,9 @@ from fkrfe._threads import Threads, ranges
 
 LEAST_ALPHA = 1e-4  # takes 99,999 permutations
 
-# From the priorities, and batches (p, m) of those under m permutations, to p-values.
-Rate = Callable[[Floats, Iterable[Floats]], Floats]
+# The priorities under batches of m permutations, each in blocks (k, m) of the columns.
+Nulls = Iterable[Iterable[Floats]]
+Rate = Callable[[Floats, Nulls], Floats]  # from the real priorities to their p-values
 
 
 class Test(NamedTuple):
@@ -60,14 +62,20 @@ def permutation_test(
             shuffled = replace(shuffled, weights=staying)
         return real.against(shuffled, n_slices, columns.n_columns)
 
-    def nulls(staying: Floats | None) -> Iterator[Floats]:
-        # One pass over X serves as many permutations as keep the result small.
-        batch = max(min(2**22 // columns.n_columns, 2**18 // columns.n_rows, 256), 1)
-        for span in ranges(max(math.ceil(10 / alpha), 200) - 1, batch):
-            work = real.together([draw(staying) for _ in range(span.start, span.stop)])
-            found = columns.map_blocks(work, threads)
-            reached.extend(np.maximum(found.max(axis=0), work(perfect)[0]) >= ceiling)
+    def blocks(rankers: list[Any]) -> Iterator[Floats]:
+        work = real.together(rankers)
+        maxima = work(perfect)[0]
+        for found in columns.each_block(work, threads, len(rankers)):
+            maxima = np.maximum(maxima, found.max(axis=0))
             yield found
+        reached.extend(maxima >= ceiling)
+
+    def nulls(staying: Floats | None) -> Nulls:
+        # One pass over X serves as many permutations as take little memory.
+        held = 1 if columns.streams else columns.n_columns
+        batch = max(min(2**22 // held, 2**18 // columns.n_rows, 256), 1)
+        for span in ranges(max(math.ceil(10 / alpha), 200) - 1, batch):
+            yield blocks([draw(staying) for _ in range(span.start, span.stop)])
 
     pvalues = rate(priorities, nulls(None))
     if (weights := outcome.within_strata) is not None:
@@ -75,29 +83,30 @@ def permutation_test(
     return Test(pvalues, float(np.mean(reached)))
 
 
-def familywise_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
+def familywise_pvalues(scores: Floats, nulls: Nulls) -> Floats:
     """Find how often the best column by chance reaches each score (Westfall-Young)."""
-    maxima = np.sort(np.concatenate([batch.max(axis=0) for batch in nulls]))
+    best = [np.max([block.max(axis=0) for block in batch], axis=0) for batch in nulls]
+    maxima = np.sort(np.concatenate(best))
     n_reaching = len(maxima) - np.searchsorted(maxima, scores - MARGIN)
     return (1 + n_reaching) / (1 + len(maxima))
 
 
-def false_discovery_pvalues(scores: Floats, nulls: Iterable[Floats]) -> Floats:
+def false_discovery_pvalues(scores: Floats, nulls: Nulls) -> Floats:
     """Find the least false discovery rate at which each column is selected.
 
     This is Benjamini and Hochberg's rule, with the number of columns that reach a
     score by chance counted in the permutations, of which the real y is one.
     """
     distinct, places = np.unique(scores, return_inverse=True)
-    limits = distinct - MARGIN
+    counter = _kolmogorov.Places(distinct - MARGIN)
 
-    def reaching(values: Floats) -> Indices:
-        """Count the values that reach each distinct score."""
-        return np.cumsum(_kolmogorov.count_places(limits, values)[::-1])[-2::-1]
+    def reaching(parts: Iterable[Floats]) -> Indices:
+        """Count the values so far that reach each distinct score."""
+        for values in parts:
+            counter.add(values.ravel())
+        return np.cumsum(counter.counts[::-1])[-2::-1]
 
-    selected = reaching(scores)
-    by_chance, n_runs = selected.copy(), 1
-    for batch in nulls:
-        by_chance += reaching(batch.ravel())
-        n_runs += batch.shape[1]
+    selected = reaching([scores])
+    by_chance = reaching(chain.from_iterable(nulls))
+    n_runs = counter.counts.sum() // len(scores)
     return np.minimum.accumulate(by_chance / (n_runs * selected)).clip(max=1)[places]

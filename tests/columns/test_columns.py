@@ -174,3 +174,12 @@ print(read_training(X, [0.5, 1, 2, 3], task="auto").columns.levels)
 """
     output = subprocess.check_output([sys.executable, "-P", "-c", script], text=True)
     assert output.strip() == "{1: ['a', 'b']}"
+
+
+@pytest.mark.parametrize("convert", [np.asarray, pd.DataFrame, sparse.csc_array])
+def test_many_results_for_a_column_make_blocks_narrow(convert):
+    columns = read_columns(convert(np.ones((4, 30_000))))
+    blocks = columns.each_block(lambda b: np.ones(b.values.shape[1]), Threads(), 256)
+    widths = [*map(len, blocks)]
+    assert sum(widths) == 30_000
+    assert max(widths) * 256 <= 2**20

@@ -121,7 +121,8 @@ def test_invalid_parameters(data, name, value):
 def test_familywise_pvalues_count_the_maxima():
     nulls = np.array([[0.1, 0.3], [0.5, 0.2], [0.2, 0.2]])
     scores = np.array([0.6, 0.1 + 0.2, 0.0])  # 0.1 + 0.2 rounds to just above 0.3
-    assert_array_equal(familywise_pvalues(scores, [nulls.T]), [1 / 4, 3 / 4, 1])
+    batch = np.split(nulls.T, 2)
+    assert_array_equal(familywise_pvalues(scores, [batch]), [1 / 4, 3 / 4, 1])
 
 
 def test_false_discovery_pvalues_are_benjamini_hochberg_on_pooled_pvalues():
@@ -130,9 +131,8 @@ def test_false_discovery_pvalues_are_benjamini_hochberg_on_pooled_pvalues():
     runs[0, :10] += 0.5
     pooled = [np.mean(runs >= score) for score in runs[0]]
     expected = false_discovery_control(pooled)
-    assert_allclose(
-        false_discovery_pvalues(runs[0], [runs[1:4].T, runs[4:].T]), expected
-    )
+    batches = [runs[1:4].T], np.split(runs[4:].T, 2)
+    assert_allclose(false_discovery_pvalues(runs[0], batches), expected)
 
 
 @pytest.mark.parametrize("k", ["fwe", "fdr"])

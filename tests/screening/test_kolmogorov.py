@@ -196,7 +196,10 @@ def test_places_are_those_of_a_binary_search(limits, values):
     limits, values = np.sort(limits), np.append(values, limits)
     places = np.searchsorted(limits, values, "right")
     expected = np.bincount(places, minlength=len(limits) + 1)
-    assert_array_equal(_kolmogorov.count_places(limits, values), expected)
+    found = _kolmogorov.Places(limits)
+    for part in np.array_split(values, 2):
+        found.add(part)
+    assert_array_equal(found.counts, expected)
 
 
 @pytest.mark.parametrize(("n", "n_classes"), [(MAX_ROWS, 2), (50_000, MAX_CLASSES)])
