@@ -51,6 +51,7 @@ extension = {
 }
 
 py.extension_module('_cpu', 'fkrfe/_cpu.pyx', kwargs: extension)
+py.extension_module('_shapes', 'fkrfe/_shapes.pyx', kwargs: extension)
 py.extension_module('_words', 'fkrfe/_words.pyx', kwargs: extension)
 subdir('fkrfe/src/filter')
 subdir('fkrfe/src/forest')

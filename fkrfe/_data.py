@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.floating]  # of single precision, as a rule
 Indices = NDArray[np.intp]
 Codes = NDArray[np.int32]
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fkrfe._data import Floats, Indices
+from fkrfe._data import Floats, Indices, Singles
 from fkrfe._learners.criterion import Criterion
 from fkrfe._learners.losses import JointLoss, PooledLoss
-from fkrfe._learners.terms import Bill, Dictionary, Penalty, Singles, Term
+from fkrfe._learners.terms import Bill, Dictionary, Penalty, Term
 
 PARTNERS = 5  # the first trends chosen, whose products with all others are tried
 PATIENCE = 10  # steps past the best criterion: weak columns may pay only together

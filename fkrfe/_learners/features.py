@@ -6,22 +6,21 @@ lie in rows here, (m, n), and a missing value takes the middle.
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from itertools import islice
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.special import ndtri
 
+from fkrfe import _shapes
 from fkrfe._columns import Columns
-from fkrfe._data import Codes, Floats, Indices, Table
+from fkrfe._data import Codes, Floats, Indices, Singles, Table
 from fkrfe._ranks import double_ranks, mid_ranks
 from fkrfe._threads import ranges
 
 MOST_LEVELS = 12  # of a category get an indicator. Rarer ones are left to the forest.
 REACH = 1.0  # how far a new value may lie outside the training range, in ranges
 _BLOCK = 2**17  # values that are encoded at once
+_LEAST_STEPS = 4096
 
 
 class Features:
@@ -63,7 +62,10 @@ class Features:
     @cached_property
     def scores(self) -> Floats:
         """The standardised normal scores, drawn in so that no row has much leverage."""
-        return self.spread(self._pattern_scores)
+        (ranks, counts), n = self._ranks, self._n_known
+        if self._new.size or (counts < n).any():
+            return self._standardised(_normal_scores(self.quantiles))
+        return self._standardised(_scores_by_rank(n).take(ranks))
 
     def rare_scores(self, most: float) -> tuple[Floats, csr_array] | None:
         """Give the scores as those of 0 and the steps from them, without ranking zeros.
@@ -91,84 +93,37 @@ class Features:
 
     def curves(self) -> Iterator[Floats]:
         """Yield a bend and two waves of the ranks, each free of those before."""
-        return map(self.spread, islice(self.shapes(), 1, None))
-
-    def shapes(self) -> Iterator[Floats]:
-        """Yield the scores and then the curves, of each pattern of ranks only once."""
-        yield self._pattern_scores
-        angles = (np.pi * (2 * self._patterns - 1)).astype(np.float32)
-        done, sizes = [self._pattern_scores], np.abs(self._pattern_scores)
-        for shape in sizes * np.sqrt(sizes), np.sin(angles), np.cos(2 * angles):
+        done, sizes = [self.scores], np.abs(self.scores)
+        for shape in sizes * np.sqrt(sizes), *_waves(self.quantiles, np.float32):
             curve = self._standardised(shape.astype(np.float64, copy=False))
             for other in done:
                 curve -= other * self._means(curve, other)
             done.append(self._standardised(curve))
             yield done[-1]
 
-    def spread(self, shapes: NDArray[Any]) -> NDArray[Any]:
-        """Give each feature the shape of its pattern, in the order of its rows."""
-        if self._own is None:
-            return shapes
-        each = shapes[0].repeat(2).take(self._ranks[0], mode="clip")
-        each[self._own] = shapes[1:]
-        return each
+    def write_units(self, out: Singles, skews: Singles) -> None:
+        """Quickly write the scores, values and curves, (5, m, n), at unit length.
 
-    @cached_property
-    def pattern_indices(self) -> Indices:
-        """The place of each feature's pattern among the `shapes`."""
-        if self._own is None:
-            return np.arange(len(self.owners))
-        indices = np.zeros(len(self.owners), np.intp)
-        indices[self._own] = 1 + np.arange(len(self._own))
-        return indices
+        `skews` get their skewnesses over the root of n, without the signs.
+        """
+        values = np.ascontiguousarray(self._known)
+        _shapes.write_units(values, *self._ranks, _grid(self._n_known), out, skews)
 
     @cached_property
     def quantiles(self) -> Floats:
         """The mid-ranks, from 0 to 1, and NaN where a value is missing."""
-        known = self._known_quantiles(slice(None))
+        ranks, counts = self._ranks
+        known = ranks / (2 * np.maximum(counts, 1)[:, None])
+        if (counts < self._n_known).any():
+            known[ranks == 0] = np.nan
         if not self._new.size:
             return known
         pairs = zip(self._new, self._known, known, strict=True)
         return np.hstack([known, [_interpolate(*pair) for pair in pairs]])
 
     @cached_property
-    def _ranks(self) -> tuple[Indices, Codes]:
-        ranks, counts = double_ranks(self._known.T)
-        return ranks.astype(np.intp), counts
-
-    @cached_property
-    def _own(self) -> Indices | None:
-        """List the features with ties or gaps, unless each is to be taken by itself.
-
-        The others have the same ranks in different orders, so one pattern serves them.
-        """
-        ranks, n = self._ranks[0], self._n_known
-        squares = np.einsum("jn,jn->j", ranks, ranks)
-        own = np.flatnonzero(squares < n * (4 * n**2 - 1) // 3)
-        return None if self._new.size or len(own) == len(ranks) else own
-
-    @cached_property
-    def _patterns(self) -> Floats:
-        if self._own is None:
-            return self.quantiles
-        shared = (np.arange(self._n_known) + 0.5) / self._n_known
-        return np.vstack([shared, self._known_quantiles(self._own)])
-
-    @cached_property
-    def _pattern_scores(self) -> Floats:
-        (ranks, counts), n = self._ranks, self._n_known
-        if self._new.size or (counts < n).any():
-            return self._standardised(_normal_scores(self._patterns))
-        if self._own is not None:
-            ranks = np.vstack([np.arange(1, 2 * n, 2), ranks[self._own]])
-        return self._standardised(_scores_by_rank(n).take(ranks))
-
-    def _known_quantiles(self, features: Indices | slice) -> Floats:
-        ranks, counts = (part[features] for part in self._ranks)
-        quantiles = ranks / (2 * np.maximum(counts, 1)[:, None])
-        if (counts < self._n_known).any():
-            quantiles[ranks == 0] = np.nan
-        return quantiles
+    def _ranks(self) -> tuple[Codes, Codes]:
+        return double_ranks(self._known.T)
 
     def _expand(self, table: Table) -> Floats:
         if not table.n_levels.any():
@@ -227,6 +182,18 @@ def _normal_scores(quantiles: Floats) -> Floats:
 @lru_cache(2)
 def _scores_by_rank(n_rows: int) -> Floats:
     return _normal_scores(np.arange(2 * n_rows) / (2 * n_rows))
+
+
+def _waves(quantiles: Floats, dtype: type) -> tuple[Floats, Floats]:
+    angles: Floats = (np.pi * (2 * quantiles - 1)).astype(dtype)
+    return np.sin(angles), np.cos(2 * angles)
+
+
+@lru_cache(2)
+def _grid(n_rows: int) -> Floats:
+    """Tabulate the shapes at each mid-rank, and finely enough for those with gaps."""
+    quantiles = np.linspace(0, 1, 2 * n_rows * -(-_LEAST_STEPS // (2 * n_rows)) + 1)
+    return np.column_stack([_normal_scores(quantiles), *_waves(quantiles, np.float64)])
 
 
 def _indicators(table: Table) -> tuple[Indices, Indices]:

@@ -4,22 +4,21 @@ A term is a row of the dictionary, or the product of two trends.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from math import log
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fkrfe._data import Floats, Indices
+from fkrfe._data import Floats, Indices, Singles
 from fkrfe._learners import criterion as scale
 from fkrfe._learners.criterion import Criterion, orders
 from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import Rows
 
 N_KINDS = 5
+_ROUNDING = 1e-6  # the length that single precision can leave of a unit row
 
-Singles = NDArray[np.floating]
 Term = tuple[int, int]  # a row of the dictionary, and a second one or -1
 
 
@@ -34,8 +33,10 @@ class Dictionary:
         while parts:  # What a block has worked out goes with it.
             features = parts.pop()[1]
             span = slice(stop - len(features.owners), stop)
-            for kind, found in enumerate(_kinds(features, rows)):
-                stack[kind, span], skews[kind, span] = found
+            features.write_units(stack[:, span], skews[:, span])
+            for kind in range(N_KINDS * (not rows.are_plain)):
+                centred = rows.centre(stack[kind, span].astype(float))
+                skews[kind, span] = _skews(_unit(centred, stack[kind, span]))
             stop = span.start
         self.trends, self.all = stack[0], stack.reshape(-1, stack.shape[2])
         self.skews = skews.ravel()
@@ -136,6 +137,7 @@ class Bill:
         self._penalty, self.terms = penalty, list[Term]()
         self.uses = Counter[int]()  # the terms in which each column has a part
         self._costs, self._columns = list[float](), list[list[int]]()  # by term
+        self._entries: dict[int, float] = {}  # of the columns that were searched for
         for term in terms:
             self.add(term)
 
@@ -145,6 +147,8 @@ class Bill:
         self._columns.append(self._penalty.dictionary.columns(term))
         for j in self._columns[-1]:
             self.uses[j] += 1
+            if entry := self._penalty.entry[j]:
+                self._entries[j] = entry
 
     def remove(self, at: int) -> None:
         del self.terms[at], self._costs[at]
@@ -152,16 +156,16 @@ class Bill:
             self.uses[j] -= 1
             if not self.uses[j]:
                 self.uses.pop(j)
+                self._entries.pop(j, None)
 
     def total(self) -> float:
-        entries = self._entries()
         n_products = sum(map(len, self._columns)) - len(self.terms)
-        search = sum(entries) - orders(len(entries))
+        search = sum(self._entries.values()) - orders(len(self._entries))
         return search + sum(self._costs) + n_products * self._pairing()
 
     def additions(self) -> tuple[Singles, Singles]:
         """Return what each row would add to it, and each trend as part of a product."""
-        penalty, order = self._penalty, _last_order(len(self._entries()) + 1)
+        penalty, order = self._penalty, _last_order(len(self._entries) + 1)
         entries = np.maximum(penalty.entries - order, 0)
         entries[penalty.dictionary.features_of(self.uses)] = 0
         singles = penalty.costs + entries
@@ -169,7 +173,7 @@ class Bill:
 
     def savings(self) -> list[float]:
         """Return how far it would fall without each term."""
-        entry, order = self._penalty.entry, _last_order(len(self._entries()) or 1)
+        entry, order = self._penalty.entry, _last_order(len(self._entries) or 1)
         pairing = self._pairing()
         freed = {
             j: entry[j] - order if count == 1 and entry[j] > order else 0
@@ -180,10 +184,6 @@ class Bill:
             for cost, own in zip(self._costs, self._columns, strict=True)
         ]
 
-    def _entries(self) -> list[float]:
-        """List those of the columns that were searched for."""
-        return [*filter(None, map(self._penalty.entry.__getitem__, self.uses))]
-
     def _pairing(self) -> float:
         """A product pays as two curves, and for finding its partner."""
         return 2 * scale.CURVE + 2 * log(max(len(self.uses), 2))
@@ -193,32 +193,11 @@ def _last_order(n_columns: int) -> float:
     return orders(n_columns) - orders(n_columns - 1)
 
 
-def _kinds(features: Features, rows: Rows) -> Iterator[tuple[Singles, Singles]]:
-    """Yield each kind of row, with its skews. Plain rows keep a pattern's length."""
-
-    def unit(kind: Floats) -> tuple[Singles, Singles]:
-        out = np.empty(kind.shape, np.float32)
-        if rows.are_plain:
-            np.multiply(kind, kind.shape[1] ** -0.5, out=out)
-        else:
-            _unit(rows.centre(kind), out)
-        return out, _skews(out)
-
-    def spread(shapes: Floats) -> tuple[Singles, Singles]:
-        if not rows.are_plain:
-            return unit(features.spread(shapes))
-        units, skews = unit(shapes)
-        return features.spread(units), skews[features.pattern_indices]
-
-    shapes = map(spread, features.shapes())
-    yield next(shapes)
-    yield unit(features.values)
-    yield from shapes
-
-
 def _unit(rows: Floats, out: Singles | None = None) -> Floats:
     lengths = np.sqrt(np.einsum("...n,...n->...", rows, rows))[..., None]
-    return np.multiply(rows, 1 / np.where(lengths > 1e-9, lengths, np.inf), out=out)
+    return np.multiply(
+        rows, 1 / np.where(lengths > _ROUNDING, lengths, np.inf), out=out
+    )
 
 
 def _skews(rows: Singles) -> Floats:

@@ -34,6 +34,23 @@ def test_curves_are_orthonormal_and_a_flag_has_none():
     assert not shapes[1:, 1].any()
 
 
+@given(st.integers(0, 2**32), st.integers(1, 90), st.sampled_from([0, 0.2, 1]))
+def test_the_kernel_writes_the_scores_values_and_curves(seed, n, missing):
+    rng = np.random.default_rng(seed)
+    x = rng.exponential(size=(10, n))
+    x[2], x[4], x[5], x[6] = x[2].round(), x[4] > 1, x[5] * (x[5] > 1), 3
+    x[7] *= np.where(x[7] > 1, 1e307, -1e307)
+    x[8, x[8] > 2] = np.inf
+    x[4:][rng.random((6, n)) < missing] = np.nan
+    features = Features(table(*x))
+    out, skews = np.empty((5, 10, n), np.float32), np.empty((5, 10), np.float32)
+    features.write_units(out, skews)
+    slow = np.array([features.scores, features.values, *features.curves()]) / n**0.5
+    assert_allclose(out[:, :4], slow[:, :4], atol=1e-4)
+    assert_allclose(out, slow, atol=0.01 if missing else 1e-3)  # Gaps move the ranks.
+    assert_allclose(skews, abs((out**3).sum(axis=2)), atol=1e-5)
+
+
 def test_new_rows_are_placed_among_the_known_and_never_far_outside():
     features = Features(table([0, 2, 4]), table([2, 1, 5, 1e300, -np.inf, np.nan]))
     values, scores = features.values[0] / features.values[0, 2], features.scores[0]
