@@ -92,7 +92,8 @@ class Columns(ABC):
             coded[:] = [index in self.levels for index in indices.tolist()]
         read = self._recall if self.is_lazy else self._numbers
         if len(indices) and not coded.any():
-            return Table(np.require(read(indices), float, _OWN_COPY), n_levels)
+            values = read(indices).astype(float, "F", copy=False)
+            return Table(np.require(values, None, _OWN_COPY), n_levels)
         values = np.empty((self.n_rows, len(indices)), order="F")
         if not coded.all():
             values.T[~coded] = read(indices[~coded]).T

@@ -1,7 +1,7 @@
 """Columns and residuals as the pair scan takes them. See src/pairs/pairs.h."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,12 +70,35 @@ def pack_pieces(block: Block) -> Iterator[tuple[Indices, Packed]]:
             flags = commonest_levels(values[:, j], 2).T.view(np.uint8)
             yield np.array([j]), _pairs.pack(flags, least, level)[None, :, 0]
     elif sparse.issparse(values):
-        common = np.flatnonzero(np.diff(values.indptr) >= least)
+        counts = np.diff(values.indptr)
+        few = np.flatnonzero((counts >= least) & (5 * counts < n))
+        for span in ranges(len(few), max(2**22 // n, 16)):
+            yield few[span], _pack_mostly_zeros(values[:, few[span]], least)
+        common = np.flatnonzero(5 * counts >= n)
         for span in ranges(len(common), max(2**19 // n, 16)):
             dense = values[:, common[span]].toarray()
             yield common[span], _pairs.pack(dense, least, level)
     else:
         yield np.arange(k), _pairs.pack(values, least, level)
+
+
+def _pack_mostly_zeros(matrix: Any, least: int) -> Packed:
+    """The most even split is next to the zeros, and no other value holds a fifth."""
+    (n, k), values = matrix.shape, matrix.data
+    owners = np.repeat(np.arange(k), np.diff(matrix.indptr))
+    words, places = np.divmod(matrix.indices, 32)
+    cells, bits = owners * (width := (n + 31) // 32) + words, np.ldexp(1.0, places)
+
+    def plane(is_marked: NDArray[np.bool_]) -> Packed:
+        sums = np.bincount(cells, bits * is_marked, k * width)
+        return sums.reshape(k, width).astype(np.uint32)
+
+    below, above = (np.bincount(owners, side, k) for side in (values < 0, values > 0))
+    sides = np.where(above > below, 1, -1) * (np.maximum(below, above) >= least)
+    has_inner = np.minimum(below, above) >= least
+    zeros = ~plane(values != 0) * has_inner[:, None]
+    zeros[:, -1] &= np.uint32(2 ** (n - 32 * (width - 1)) - 1)
+    return np.stack([plane(np.sign(values) * sides[owners] > 0), zeros], axis=1)
 
 
 def commonest_levels(codes: Floats, count: int) -> NDArray[np.bool_]:

@@ -10,10 +10,12 @@ from column_kinds import every_kind
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csc_array
 
 from fkrfe import _pairs
+from fkrfe._data import Block
 from fkrfe._screening import pair_scan
-from fkrfe._screening.planes import Sides
+from fkrfe._screening.planes import Sides, pack_block
 from fkrfe._simd import AVAILABLE, LEVELS, level_code
 from fkrfe._threads import Threads
 
@@ -40,6 +42,17 @@ def test_planes_equal_the_oracle(simd, seed, n, least):
     X = np.hstack([X, -X[:, 2:]])
     expected = [pair_oracle.planes(column, least) for column in X.T]
     assert_array_equal(unpack(_pairs.pack(X, least, level_code()), n), expected)
+
+
+@given(st.integers(0, 99), st.integers(4, 140))
+def test_planes_of_sparse_columns_are_those_of_dense_ones(seed, n):
+    rng = np.random.default_rng(seed)
+    X = rng.choice([-2, -1, 1, 3, np.inf, np.nan, 7], (n, 30))
+    X[rng.random((n, 30)) < np.linspace(0.6, 1, 30)] = 0
+    X[:, ::3] = abs(X[:, ::3])
+    matrix = csc_array(X)
+    matrix.data[matrix.data == 7] = X[X == 7] = 0  # Zeros may be stored.
+    assert_array_equal(pack_block(Block(matrix)), pack_block(Block(X)))
 
 
 @pytest.mark.parametrize("dtype", ["float32", "int8", "uint8"])
