@@ -1,6 +1,7 @@
 """Small pieces of linear algebra that outcomes and learners share."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fkrfe._data import Floats
 
@@ -32,3 +33,12 @@ def eigen(matrix: Floats, least: float) -> tuple[Floats, Floats]:
         return np.empty(0), np.empty((len(matrix), 0))
     first = np.searchsorted(values, max(least, 1e-13 * values[-1:].sum(), 1e-112))
     return values[first:], vectors[:, first:]
+
+
+def inverse_root(matrix: Floats, least: float) -> Floats:
+    """Find W with W' A W = I, by Cholesky's factor on the pivots above `least`."""
+    factor, pivots, rank, _ = lapack.dpstrf(matrix, max(least, 1e-112))
+    root = np.zeros((len(matrix), rank))
+    if rank:
+        root[pivots[:rank] - 1] = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
+    return root

@@ -7,7 +7,7 @@ import numpy as np
 
 from fkrfe._data import Floats
 from fkrfe._learners.least_squares import Rows
-from fkrfe._linear import eigen, unexplained
+from fkrfe._linear import eigen, inverse_root, unexplained
 from fkrfe._threads import ranges
 
 # For a kernel of unit variance: from nearly interpolating to nearly constant.
@@ -54,8 +54,7 @@ class Spectrum:
     @classmethod
     def of_landmarks(cls, rows: Rows, kernel: Floats, landmarks: Floats) -> Self:
         """Approximate by Nystrom's method, from the kernel to and among a few rows."""
-        values, vectors = eigen(landmarks, 1e-13 * np.trace(landmarks))
-        whitening = vectors / np.sqrt(values)
+        whitening = inverse_root(landmarks, 1e-13 * np.trace(landmarks))
         features = rows.centre(whitening.T @ kernel.T)
         values, vectors = eigen(features @ features.T, 1e-13 * np.trace(landmarks))
         basis = features.T @ (vectors / np.sqrt(values))
