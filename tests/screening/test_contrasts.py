@@ -15,7 +15,7 @@ from scipy.stats import chi2_contingency
 from fkrfe import _kolmogorov
 from fkrfe._data import Block
 from fkrfe._screening.contrasts import NO_SLICE, Contrasts
-from fkrfe._simd import AVAILABLE, LEVELS
+from fkrfe._simd import AVAILABLE, LEVELS, level_code
 
 CODES = [LEVELS.index(name) for name in AVAILABLE]
 
@@ -62,6 +62,14 @@ def test_every_kind_of_column_equals_the_definition(n, weighted):
 )
 def test_any_values(X, seed):
     check_all_routes(X, draw_labels(np.random.default_rng(seed), 9, 3, 9))
+
+
+@pytest.mark.parametrize("n", [65_536, 100_000])
+def test_the_largest_leads_do_not_overflow(simd, n):
+    X, labels = np.c_[range(n), range(n, 0, -1)] / n, np.arange(n)[None] >= n // 2
+    slices = Contrasts.prepare(1 * labels, None, 2).slices
+    found = _kolmogorov.contrast_dense(X, slices, level_code())
+    assert found.tolist() == [[[1, 0], [0, 1]], [[0, 1], [1, 0]]]
 
 
 def test_the_evidence_is_half_the_g_statistic():

@@ -77,6 +77,40 @@ static void pass_zeros(const Slices *slices, const Place *places, int32_t n, int
     }
 }
 
+/* Without weights, a few slices are quicker to follow one by one, in all the lanes. */
+static int suits_lanes(const Slices *slices) {
+    return slices->total == slices->n_rows && slices->n_rows <= 65536 &&
+           slices->n_slices <= 2 * (LANES - 1) * (int64_t)slices->n_slicings;
+}
+
+/* Find the leads of slice a in a sorted tile. Those of two lanes lie n_slices apart. */
+static void follow_slice(const Slices *slices, const vint *order, const vint *labels,
+                         int32_t a, Lead *own) {
+    const int32_t n = slices->n_rows, size = (int32_t)slices->totals[a];
+    vint lead = {0}, least = {0}, at_least = {0}, most = {0}, at_most = {0}, upto = {0};
+    for (int32_t i = 0; i < n; i++) {
+        lead += (MASK(labels[i] == a) & n) - size, upto += 1;
+        vint at_end = lead & MASK(order[i] >= 0); /* of a run of ties */
+        at_least = lane_max(at_least, MASK(at_end < least) & upto);
+        at_most = lane_max(at_most, MASK(at_end > most) & upto);
+        least = lane_min(least, at_end), most = lane_max(most, at_end);
+    }
+    for (int lane = 0; lane < LANES; lane++, own += slices->n_slices)
+        *own = (Lead){.least = LANE(least, lane), .at_least = LANE(at_least, lane),
+                      .most = LANE(most, lane), .at_most = LANE(at_most, lane)};
+}
+
+static void follow_tile(const Slices *slices, Scratch *w, Lead *leads) {
+    const int32_t n = slices->n_rows, *entries = (const int32_t *)w->order;
+    for (int32_t s = 0, a = 0; s < slices->n_slicings; s++) {
+        const int32_t *labels = slices->labels + (ptrdiff_t)s * n;
+        for (int32_t i = 0; i < n * LANES; i++)
+            ((int32_t *)w->room)[i] = labels[UNTIED(entries[i])];
+        for (int64_t rows = 0; rows < n && a < slices->n_slices; rows += slices->totals[a++])
+            follow_slice(slices, w->order, w->room, a, leads + a);
+    }
+}
+
 /* Write the two CDFs for each slice, and clear the leads for the next column. */
 static void write_contrasts(const Slices *slices, Lead *leads, double *out) {
     for (int32_t a = 0; a < slices->n_slices; a++) {
@@ -91,14 +125,14 @@ static void write_contrasts(const Slices *slices, Lead *leads, double *out) {
 }
 
 static Lead *allocate_leads(Scratch *w, const Slices *slices, size_t n) {
-    size_t g = slices->n_slices;
+    size_t g = (size_t)slices->n_slices * (suits_lanes(slices) ? LANES : 1);
     size_t width = sizeof(Lead) / sizeof(int64_t);
     if (!allocate(w, (Sizes){n, 0, g, width, n * sizeof(Place)})) return NULL;
     return memset(w->table, 0, g * sizeof(Lead));
 }
 
 static int contrast_dense(const Dense *x, const Slices *slices, double *out) {
-    int32_t n = slices->n_rows;
+    const int32_t n = slices->n_rows, in_lanes = suits_lanes(slices);
     Scratch w;
     Lead *leads = allocate_leads(&w, slices, n);
     if (!leads) return -1;
@@ -107,10 +141,14 @@ static int contrast_dense(const Dense *x, const Slices *slices, double *out) {
         int width = tile_width(first, x->n_columns);
         load_dense(x, first, width, &w.tile);
         order_tile(w.tile, w.order, w.room);
+        if (in_lanes) follow_tile(slices, &w, leads);
         for (int lane = 0; lane < width; lane++) {
-            place(slices, (const int32_t *)w.order + lane, NULL, n, 0, w.more);
-            follow(slices, w.more, n, leads);
-            write_contrasts(slices, leads, out + (first + lane) * slices->n_slices * 2);
+            if (!in_lanes) {
+                place(slices, (const int32_t *)w.order + lane, NULL, n, 0, w.more);
+                follow(slices, w.more, n, leads);
+            }
+            write_contrasts(slices, leads + in_lanes * lane * slices->n_slices,
+                            out + (first + lane) * slices->n_slices * 2);
         }
     }
     free(w.memory);
