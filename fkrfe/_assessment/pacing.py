@@ -24,7 +24,7 @@ def expected_work(
     is_clear = signal is not None and fitted.path_["criterion"].min() < CLEAR
     return {
         "folds": Work(n_folds, 0.8 + 0.15 * n_sizes),
-        "shuffles": Work(1 + n_shuffles, 0.2 if is_clear else 0.8),
+        "shuffles": Work(1 + n_shuffles, 0.1 if is_clear else 0.8),
         "halves": Work(2 * n_halves, 0.5),
     }
 

@@ -10,14 +10,14 @@ from fkrfe._data import Indices
 from fkrfe._estimators.configure import make_stages
 from fkrfe._filter import KolmogorovFilter
 from fkrfe._outcomes.shuffle import permuted_rows
-from fkrfe._selection.additive import additive_alone
+from fkrfe._selection.additive import additive_alone, additive_on_screened
 from fkrfe._selection.dense import kernel_alone
 from fkrfe._selection.select import select
 from fkrfe._selection.size_rules import BY_LOSS
 
-QUICK = additive_alone, kernel_alone  # the rungs below the whole fit
+QUICK = additive_on_screened, additive_alone, kernel_alone  # rungs below the whole fit
 WHOLE_FIT = len(QUICK)
-CLEAR = -12.0  # a criterion that chance reaches about once in a thousand times
+CLEAR = -20.0  # a criterion that chance reaches about once in a thousand times
 
 
 class Evidence(NamedTuple):

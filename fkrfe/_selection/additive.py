@@ -27,11 +27,19 @@ def additive(problem: Problem, path: Path) -> Path:
     return add_additive(problem, path, problem.first_screen.priorities, path.round)
 
 
-def additive_alone(problem: Problem) -> float:
+def additive_on_screened(problem: Problem) -> float:
     """Return the best criterion of one quick search, beyond the kept columns."""
-    pool = highest(
-        problem.first_screen.priorities, additive_width(problem), problem.seed
-    )
+    return _best_criterion(problem, problem.screened)
+
+
+def additive_alone(problem: Problem) -> float:
+    """Do the same among as many columns as the stage takes."""
+    scores = problem.first_screen.priorities
+    pool = highest(scores, additive_width(problem), problem.seed)
+    return _best_criterion(problem, pool)
+
+
+def _best_criterion(problem: Problem, pool: Indices) -> float:
     keep = problem.plan.keep
     fits = [*additive_fits(problem, pool, problem.objective, problem.criterion)]
     without = min(

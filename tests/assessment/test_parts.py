@@ -121,13 +121,14 @@ def test_the_last_rung_is_what_the_selector_goes_by(rule, measure):
 def test_a_shuffle_that_climbs_no_further_compares_as_if_it_had():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(80, 1)) + 6 * rng.normal(size=(80, 2000))
-    signals = X[:, 0], X.mean(axis=1) * 3, 0
+    masked, X[:, 2] = X[:, 2].copy(), X[:, 2] + 1.6 * X[:, 1]
+    signals = X[:, 0], X.mean(axis=1) * 3, masked, 0
     selector = FKRFE(n_estimators=10, interactions=False, random_state=0)
     studies = [
         study_of(selector, make_outcome(rng.normal(s, 1.5, 80))) for s in signals
     ]
     whole = [_evidence(X, (study, WHOLE_FIT)) for study in studies]
-    assert [evidence.rung for evidence in whole] == [0, 1, WHOLE_FIT]
+    assert [evidence.rung for evidence in whole] == [0, 2, 1, WHOLE_FIT]
     assert whole[1].value < CLEAR
     for real in whole:
         for study, other in zip(studies, whole, strict=True):
