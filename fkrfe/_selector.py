@@ -60,8 +60,8 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
         survival. Before `fit`, scikit-learn treats the selector as a classifier, and
         stratifies its folds, only if the task is explicit.
     screen_size : "auto", "paper" or int, default="auto"
-        The number of columns that pass the first screen; later ones pass half as
-        many. "paper" is ceil(n / ln n), and "auto" up to four times that.
+        The number of columns that pass the first screen; later ones pass up to half
+        as many. "paper" is ceil(n / ln n), and "auto" up to four times that.
     n_slices : int, sequence of int or None, default=None
         The number of slices in each slicing of a numeric y. None means 3, ...,
         ceil(ln n).

@@ -29,7 +29,7 @@ from fkrfe._selection.dense import forest_panel, kernel
 from fkrfe._selection.pair_search import check_width
 from fkrfe._selection.pairs import pairs
 from fkrfe._selection.path import join
-from fkrfe._selection.plan import Plan, affords_all_pairs, screen_width
+from fkrfe._selection.plan import Plan, affords_all_pairs, rescreen_width, screen_width
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import screen_and_eliminate
 from fkrfe._selection.rescreen import rescreen, shortlist
@@ -178,8 +178,10 @@ def make_plan(selector: Any, data: Training) -> Plan:
     is_auto = isinstance(selector.interactions, str)
     if is_forced := not is_auto and bool(selector.interactions):
         check_width(p, "pass interactions='auto'")
+    width = max(screen_width(selector.screen_size, n), size)
     return Plan(
-        screen_size=max(screen_width(selector.screen_size, n), size),
+        screen_size=width,
+        rescreen_size=rescreen_width(selector.screen_size, width, is_smooth(selector)),
         n_slices=selector.n_slices,
         n_rescreens=None if selector.n_rescreens == "auto" else selector.n_rescreens,
         step=None if step == "auto" else step,

@@ -27,7 +27,7 @@ def expected_seconds(
         return targets * visits * 1e-5 * n**0.5 * forest_cost
 
     screen = 5e-3 + 2.5e-10 * min(n, 2000) ** 0.5 * columns.n_values
-    width, cells = min(d, plan.widest // 2 + 12), max(min(n * p, 2**19), n * d / 4)
+    width, cells = min(d, plan.rescreen_size + 12), max(min(n * p, 2**19), n * d / 4)
     additive = plan.smooth * targets * (0.015 + 1.6e-7 * cells)
     kernel = 0.012 + 6e-10 * rows**3 + 5e-8 * rows * min(p, 10_000)
     scan = plan.all_pairs * 3e-12 * count_pairs(p) * max(n, 256)

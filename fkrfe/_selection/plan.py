@@ -10,6 +10,7 @@ from fkrfe._screening.screen import paper_size
 from fkrfe._selection.pair_search import count_pairs
 
 SHORTLIST = 28  # columns in the last round
+RESCREEN_WIDTH = 75  # the most beside the smooth learners, as at 1000 rows
 PAIR_BUDGET = 2**36  # pairs times rows, in which "auto" scans all pairs
 
 
@@ -18,6 +19,7 @@ class Plan:
     """FKRFE's parameters, as they apply to one data set."""
 
     screen_size: int
+    rescreen_size: int
     n_slices: NSlices
     n_rescreens: int | None  # None: while it helps, then a last round on a shortlist
     step: int | float | None  # None: by the number of columns left
@@ -80,6 +82,12 @@ def screen_width(screen_size: int | str, n_rows: int) -> int:
     if screen_size == "auto":
         return min(4 * paper, max(paper, 150), 500)
     return paper if screen_size == "paper" else int(screen_size)
+
+
+def rescreen_width(screen_size: int | str, n_first: int, smooth: bool) -> int:
+    """Halve the first screen. The additive search looks widely, so forests need not."""
+    half = (n_first + 1) // 2
+    return min(half, RESCREEN_WIDTH) if smooth and screen_size == "auto" else half
 
 
 def affords_all_pairs(n_rows: int, n_columns: int) -> bool:

@@ -25,9 +25,7 @@ def rescreen(problem: Problem, path: Path) -> Path:
     for _ in range(MOST_RESCREENS if plan.n_rescreens is None else plan.n_rescreens):
         problem.progress.begin(costs.RESCREEN, p)
         before, round_ = path.leader, path.round + 1
-        found = problem.screen(
-            leader_residuals(problem, path), (plan.screen_size + 1) // 2
-        )
+        found = problem.screen(leader_residuals(problem, path), plan.rescreen_size)
         if plan.smooth and additive_width(problem) < p:
             path = add_additive(problem, path, found.priorities, round_)
         pool = join(found.varying, path.runners_up)
