@@ -29,7 +29,14 @@ from fkrfe._selection.dense import forest_panel, kernel
 from fkrfe._selection.pair_search import check_width
 from fkrfe._selection.pairs import pairs
 from fkrfe._selection.path import join
-from fkrfe._selection.plan import Plan, affords_all_pairs, rescreen_width, screen_width
+from fkrfe._selection.plan import (
+    MANY_ROWS,
+    N_EARLY,
+    Plan,
+    affords_all_pairs,
+    rescreen_width,
+    screen_width,
+)
 from fkrfe._selection.problem import Problem
 from fkrfe._selection.published import screen_and_eliminate
 from fkrfe._selection.rescreen import rescreen, shortlist
@@ -192,6 +199,7 @@ def make_plan(selector: Any, data: Training) -> Plan:
         boosts=len(kept) > 0 and selector.estimator is None and not published,
         pairs=p > 1 and (is_forced or (is_auto and is_smooth(selector))),
         all_pairs=is_forced or affords_all_pairs(n, p),
+        early_pairs=is_smooth(selector) and n > MANY_ROWS,
     )
 
 
@@ -217,8 +225,10 @@ def make_stages(plan: Plan) -> list[Stage]:
         (kernel, plan.smooth),
         (forest_panel, not plan.smooth and not plan.published),
     )
+    if plan.pairs:
+        done = search[: N_EARLY if plan.early_pairs else None]
+        search = [*done, partial(pairs, done, search[len(done) :])]
     return search + _used(
-        (partial(pairs, search), plan.pairs),
         (amounts, is_adaptive and plan.smooth),
         (tails, is_adaptive and plan.smooth),
         (spread, is_adaptive),

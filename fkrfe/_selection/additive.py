@@ -14,10 +14,10 @@ from fkrfe._outcomes import Outcome
 from fkrfe._screening.screen import highest
 from fkrfe._selection.costs import ADDITIVE
 from fkrfe._selection.path import Fitted, Path, join
+from fkrfe._selection.plan import MANY_ROWS
 from fkrfe._selection.problem import Problem
 
 CELLS = 2**19  # rows times columns in one search, whose dictionary then takes 10 MB
-RESTARTED_ROWS = 1000  # On more, the later searches only go on from the leader.
 
 
 def additive(problem: Problem, path: Path) -> Path:
@@ -51,7 +51,7 @@ def _best_criterion(problem: Problem, pool: Indices) -> float:
 def add_additive(problem: Problem, path: Path, scores: Floats, round_: int) -> Path:
     best = highest(scores, additive_width(problem), problem.seed)
     pool, start = join(path.runners_up, best), path.leader.features
-    restarts = round_ == 0 or problem.columns.n_rows <= RESTARTED_ROWS
+    restarts = round_ == 0 or problem.columns.n_rows <= MANY_ROWS
     y, criterion = problem.objective, problem.criterion
     for fit in additive_fits(problem, pool, y, criterion, start, restarts):
         path = path.plus(problem.step("additive", round_, fit), fit.prediction)

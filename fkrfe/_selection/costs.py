@@ -7,7 +7,7 @@ since the bar scales them by the pace that it sees.
 from fkrfe._columns import Columns
 from fkrfe._outcomes import Outcome
 from fkrfe._selection.pair_search import count_pairs
-from fkrfe._selection.plan import Plan
+from fkrfe._selection.plan import N_EARLY, Plan
 
 SCREEN, ELIMINATION, ADDITIVE = "screen", "elimination", "additive search"
 RESCREEN, SHORTLIST = "screen of residuals", "shortlist"
@@ -45,8 +45,21 @@ def expected_seconds(
     }
 
 
-def searching_stages(plan: Plan) -> list[str]:
-    """List those that run between the screen and the pairs, and again for a pair."""
+def stages_before_pairs(plan: Plan) -> list[str]:
+    """List those that run after the screen, and again for a pair."""
+    return _searching_stages(plan)[: N_EARLY if plan.early_pairs else None]
+
+
+def expected_stages(plan: Plan, y: Outcome) -> list[str]:
+    search = _searching_stages(plan)
+    search += [PANEL] * plan.smooth  # It may be skipped, which is the better surprise.
+    if plan.pairs:
+        search.insert(N_EARLY if plan.early_pairs else len(search), PAIRS)
+    aspects = [ASPECTS] * (plan.n_rescreens is None and y.has_spread)
+    return [SCREEN, *search, *aspects, MODEL]
+
+
+def _searching_stages(plan: Plan) -> list[str]:
     is_adaptive = plan.n_rescreens is None
     return [
         ELIMINATION,
@@ -55,10 +68,3 @@ def searching_stages(plan: Plan) -> list[str]:
         *[SHORTLIST] * (is_adaptive and not plan.smooth),
         *[KERNEL] * plan.smooth,
     ]
-
-
-def expected_stages(plan: Plan, y: Outcome) -> list[str]:
-    aspects = [ASPECTS] * (plan.n_rescreens is None and y.has_spread)
-    panel = [PANEL] * plan.smooth  # It may be skipped, which is the better surprise.
-    pairs = [PAIRS] * plan.pairs
-    return [SCREEN, *searching_stages(plan), *panel, *pairs, *aspects, MODEL]

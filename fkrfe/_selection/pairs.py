@@ -13,7 +13,7 @@ from fkrfe._learners.pair_tests import p_values, score_pairs
 from fkrfe._learners.products import Product, fit_factors
 from fkrfe._screening.pair_scan import best_of_all, best_partners
 from fkrfe._screening.planes import pack_block
-from fkrfe._selection.costs import ELIMINATION, PAIRS, searching_stages
+from fkrfe._selection.costs import ELIMINATION, PAIRS, stages_before_pairs
 from fkrfe._selection.dense import kernel
 from fkrfe._selection.pair_search import count_pairs, scan_targets
 from fkrfe._selection.path import Path, Step, join
@@ -28,20 +28,27 @@ MOST_SCANS = 4
 MOST_PRODUCTS = 16
 
 
-def pairs(stages: Sequence[Stage], problem: Problem, path: Path) -> Path:
-    """If the residuals show pairs, run `stages` again with their products as columns.
+def pairs(
+    done: Sequence[Stage], rest: Sequence[Stage], problem: Problem, path: Path
+) -> Path:
+    """If the residuals show pairs, search again with their products as columns.
 
     A product pays for the search among all pairs, and brings both of its members into
-    a set. The new path replaces the old one if its leader has a product.
+    a set. The new path replaces the old one if its leader has a product. Otherwise the
+    `rest` of the search goes on from the old one.
     """
+    # A few more columns do not help the kernel to a lead that it lacked.
+    again = [s for s in done if s is not kernel or path.leader.reference_error]
+    return _with_products([*again, *rest], problem, path) or run(rest, problem, path)
+
+
+def _with_products(stages: list[Stage], problem: Problem, path: Path) -> Path | None:
     problem.progress.begin(PAIRS, problem.columns.n_columns)
     problem.progress.say(_describe_scan(problem))
     if not (products := _find_products(problem, path)):
-        return path
+        return None
     extended = problem.with_products(_values(problem, products).T)
-    problem.progress.expect(searching_stages(problem.plan))
-    # A few more columns do not help the kernel to a lead that it lacked.
-    stages = [s for s in stages if s is not kernel or path.leader.reference_error]
+    problem.progress.expect(stages_before_pairs(problem.plan))
     wide: list[Step] = []
     if problem.plan.smooth:  # Its searches look widely, so the forests need not.
         new = np.arange(problem.columns.n_columns, extended.columns.n_columns)
@@ -49,15 +56,15 @@ def pairs(stages: Sequence[Stage], problem: Problem, path: Path) -> Path:
         stages[0] = partial(_eliminate_among, pool)
         first = (s for s in path.steps if (s.learner, s.round) == ("forest", 0))
         wide = [s for s in first if len(s.features) > len(pool) - len(new)]
-    found = run(stages, extended)
+    found = run(stages, extended, Path())
     places = found.leader.features - problem.columns.n_columns
     to_beat = min([0, *(step.criterion for step in wide)])
     if found.leader.criterion >= to_beat or places.max() < 0:
-        return path
+        return None
     steps = *wide, *(_by_members(step, problem, products) for step in found.steps)
     narrow = tuple(s for s in steps if len(s.features) <= max(problem.plan.widest, 2))
     used = tuple(products[place] for place in np.sort(places[places >= 0]))
-    return Path(narrow, found.prediction, used) if narrow else path
+    return Path(narrow, found.prediction, used) if narrow else None
 
 
 def _eliminate_among(pool: Indices, problem: Problem, path: Path) -> Path:

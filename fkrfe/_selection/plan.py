@@ -11,6 +11,8 @@ from fkrfe._selection.pair_search import count_pairs
 
 SHORTLIST = 28  # columns in the last round
 RESCREEN_WIDTH = 75  # the most beside the smooth learners, as at 1000 rows
+MANY_ROWS = 1000  # Beyond, the first searches miss little, and a repeat costs much.
+N_EARLY = 2  # stages that run before an early scan of pairs
 PAIR_BUDGET = 2**36  # pairs times rows, in which "auto" scans all pairs
 
 
@@ -30,6 +32,7 @@ class Plan:
     boosts: bool  # whether forests also fit what the kept columns leave
     pairs: bool  # whether pairs are scanned
     all_pairs: bool  # or else only those with a screened column
+    early_pairs: bool  # whether that follows the first additive search, not the kernel
 
     @property
     def visit(self) -> int:

@@ -60,8 +60,7 @@ class Selection:
         return np.cumsum(np.bincount(first_place) > 0)[first_place]
 
 
-def run(stages: Sequence[Stage], problem: Problem) -> Path:
-    path = Path()
+def run(stages: Sequence[Stage], problem: Problem, path: Path) -> Path:
     for stage in stages:
         path = stage(problem, path)
     return path
@@ -69,7 +68,7 @@ def run(stages: Sequence[Stage], problem: Problem) -> Path:
 
 def select(problem: Problem, stages: Sequence[Stage]) -> Selection:
     """Return the selection by the criterion. `Selection.by` applies another rule."""
-    path = run(stages, problem)
+    path = run(stages, problem, Path())
     leader, record = path.leader, path.record(problem.outcome)
     if leader.criterion >= 0:  # Nothing beats chance, so take as little as can be.
         leader = min(path.steps, key=lambda step: (len(step.features), step.criterion))

@@ -1,6 +1,7 @@
 """FKRFE selects pairs whole, tells of them, and predicts by them."""
 
 import pickle
+from itertools import groupby
 
 import dask.array as da
 import numpy as np
@@ -48,6 +49,22 @@ def test_xor_is_found_only_by_the_scan():
     without = fit(X, y > 0, interactions=False, **QUICK)
     assert not {0, 1} <= {*selected(without)}
     assert pairs(without) == []
+
+
+@pytest.mark.parametrize("weight", [0, 1])
+def test_on_many_rows_the_later_stages_run_once(monkeypatch, caplog, weight):
+    monkeypatch.setattr("fkrfe._estimators.configure.MANY_ROWS", 100)
+    X, y = boards(300, 200, [weight])
+    with caplog.at_level("INFO", "fkrfe"):
+        selector = fit(X, y + X[:, 5] + np.sin(9 * X[:, 6]), n_rescreens=1)
+    assert pairs(selector) == [(0, 1)] * weight
+    assert selected(selector) == [0, 1] * weight + [5, 6]
+    stages = [
+        stage
+        for stage, _ in groupby(getattr(r, "stage", "pairs") for r in caplog.records)
+    ]
+    assert stages.count("screen of residuals") == stages.count("kernel fit") == 1
+    assert stages.index("pairs") < stages.index("screen of residuals")
 
 
 def test_the_table_and_the_predictions(two_boards):
