@@ -1,4 +1,4 @@
-"""What `assess` found, as numbers and in plain words."""
+"""What `assess` found."""
 
 import math
 import textwrap
@@ -10,15 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._assessment.pipelines import SELECTORS, Layout
+from fkrfe._assessment import wording
+from fkrfe._assessment.seen import Seen
 from fkrfe._data import Floats, Indices
-from fkrfe._reports.tables import PrintedTable, column_names
-
-SIGNIFICANT = 0.05
-LISTED = 0.1  # the false discovery rate that the text speaks of
-OFTEN = 0.5  # a stable column is selected in at least this share of the halves
-
-_SCORE_WORDS = {"r2": "R^2", "balanced_accuracy": "balanced accuracy"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,8 +94,8 @@ class Assessment:
     _layout: tuple[Sequence[str], Indices] | None = field(default=None, kw_only=True)
 
     @property
-    def _seen(self) -> "_Seen":
-        return _Seen(self.selector, self._layout)
+    def _seen(self) -> Seen:
+        return Seen(self.selector, self._layout)
 
     @property
     def score(self) -> float:
@@ -133,7 +127,8 @@ class Assessment:
                 "to_frame needs pandas: run `pip install pandas`. The same numbers "
                 "are in the attributes, such as selection_frequency."
             ) from error
-        order, seen = by_frequency(self), self._seen
+        seen = self._seen
+        order = seen.by_frequency(self.selection_frequency)
         table = {
             "name": seen.names(order),
             "selected": seen.selected[order],
@@ -146,168 +141,13 @@ class Assessment:
     def __repr__(self) -> str:
         parts = [
             question + "\n" + textwrap.indent(textwrap.fill(answer, 78), "  ")
-            for question, answer in self._answers().items()
+            for question, answer in wording.answers(self).items()
         ]
-        return "\n\n".join([*parts, textwrap.indent(repr(self._table()), "  ")])
+        return "\n\n".join([*parts, textwrap.indent(repr(wording.table(self)), "  ")])
 
     def _repr_html_(self) -> str:
         parts = [
             f"<p><b>{question}</b><br>{escape(answer)}</p>"
-            for question, answer in self._answers().items()
+            for question, answer in wording.answers(self).items()
         ]
-        return f"<div>{''.join(parts)}{self._table()._repr_html_()}</div>"
-
-    def _answers(self) -> dict[str, str]:
-        beyond = " beyond the covariates" * self._has_covariates()
-        return {
-            f"Is there signal{beyond}?": self._signal(),
-            "How well does it predict new samples?": self._prediction(),
-            "Which columns can be relied on?": self._columns(),
-        }
-
-    def _has_covariates(self) -> bool:
-        return getattr(self._seen.selector, "_has_covariates", False)
-
-    def _signal(self) -> str:
-        n_run, p = self.n_permutations, f"(p = {self.p_value:.2g})"
-        if n_run == 0:
-            return "This was not tested, as n_permutations is 0."
-        if self.p_value <= SIGNIFICANT:
-            n_as_good = round(self.p_value * (n_run + 1)) - 1
-            # One that was saved without q-values reads as it did.
-            is_floor = not n_as_good and "q_values" in vars(self)
-            floor = (
-                f" That p is the least that {n_run} shuffles can give: the true one "
-                "may be far lower. To see, raise n_permutations."
-            )
-            return (
-                f"Yes {p}. The selection was repeated on {n_run} shuffles of the "
-                f"response, and {n_as_good or 'none'} of them did as well as the real "
-                f"one.{floor * is_floor}"
-            )
-        if self._too_few_shuffles():
-            return (
-                f"That cannot be told {p}: {n_run} shuffles are too few to reach "
-                f"p = {SIGNIFICANT}. Raise n_permutations to 99."
-            )
-        return (
-            f"There is no evidence of signal {p}. Too many shuffles of the response "
-            "did as well as the real one, so the selected columns may be pure chance. "
-            "A weak signal can go unseen in few samples."
-        )
-
-    def _too_few_shuffles(self) -> bool:
-        # An early stop takes at least ten shuffles that do as well, and is an answer.
-        n_run = self.n_permutations
-        return 1 / (n_run + 1) > SIGNIFICANT and round(self.p_value * (n_run + 1)) < 10
-
-    def _prediction(self) -> str:
-        name, scores = score_words(self.scoring), self.fold_scores
-        rival, again = "a guess that ignores the columns", "that guess"
-        if self._has_covariates():
-            rival, again = "the covariates alone", "those"
-        text = (
-            f"On samples left out of the selection, the {name} is {self.score:.3g}, "
-            f"against {self.baseline_score:.3g} for {rival}."
-        )
-        if len(scores) > 1:
-            text += (
-                f" It ranges from {scores.min():.3g} to {scores.max():.3g} over the "
-                f"{len(scores)} folds (a spread, not a confidence interval)."
-            )
-        if self.score <= self.baseline_score:
-            text += f" The selected columns predict no better than {again}."
-        if self.scoring == "r2" and self.score <= 0 and self.p_value <= SIGNIFICANT:
-            text += " If the response has a few extreme values, they decide R^2."
-        return text
-
-    def _columns(self) -> str:
-        text = (
-            f"{self._verdict_on_columns()} The selection was repeated on random halves "
-            "of the samples. With a shuffled response, the luckiest column was picked "
-            f"in {self.chance_frequency:.0%} of them."
-        )
-        if not math.isnan(self.stability + self.chance_stability):
-            text += (
-                f" The stability is {self.stability:.2f}, where 1 means the same "
-                f"columns every time; the shuffle gave {self.chance_stability:.2f}."
-            )
-        if self.q_values is not None and not self.p_value > SIGNIFICANT:
-            count = np.count_nonzero(self.q_values <= LISTED)
-            text += (
-                f" At a false discovery rate of {LISTED:.0%}, {count or 'no'} "
-                f"column{'s add' if count > 1 else ' adds'} to the others."
-            )
-        return text
-
-    def _verdict_on_columns(self) -> str:
-        kept, n_stable = self._seen.kept, self._stable().sum()
-        n_selected = (self._seen.selected & ~kept).sum()
-        if n_selected == 0:
-            return (
-                f"No column was selected{' beside the kept ones' * bool(kept.any())}."
-            )
-        if self.p_value > SIGNIFICANT:
-            return "None, without evidence of signal."
-        verdict = (
-            f"{n_stable or 'None'} of the {n_selected} selected "
-            f"{'is' if n_stable <= 1 else 'are'} stable: picked in at least half of "
-            "the repeats, and more often than chance."
-        )
-        if n_stable == 0:
-            verdict += " Another set of samples would probably give other columns."
-        return verdict
-
-    def _stable(self) -> Any:
-        frequency = self.selection_frequency
-        often = (frequency >= OFTEN) & (frequency > self.chance_frequency)
-        often &= ~self._seen.kept
-        return often & self._seen.selected & (not self.p_value > SIGNIFICANT)
-
-    def _table(self) -> PrintedTable:
-        """List the selected columns, and any others that beat chance."""
-        frequency = self.selection_frequency
-        seen = self._seen
-        order = by_frequency(self)
-        q = np.full(len(order), np.nan) if self.q_values is None else self.q_values
-        is_listed = seen.selected | (frequency > self.chance_frequency) | (q <= LISTED)
-        listed = order[is_listed[order]]
-        kept, selected = seen.kept[listed], seen.selected[listed]
-        return PrintedTable(
-            {
-                "column": np.array(seen.names(listed), dtype=object),
-                "selected": np.select([kept, selected], ["kept", "yes"], "no"),
-                "picked in": np.array([f"{share:.0%}" for share in frequency[listed]]),
-                "stable": np.where(self._stable()[listed], "yes", "no"),
-                "q": np.where(kept, np.nan, q[listed]),
-            }
-        )
-
-
-class _Seen:
-    """What the selector found, for each of the columns that are reported on."""
-
-    def __init__(
-        self, whole: Any, layout: tuple[Sequence[str], Indices] | None
-    ) -> None:
-        steps = [step for _, step in getattr(whole, "steps", [])]
-        self.selector = [whole, *(s for s in steps if isinstance(s, SELECTORS))][-1]
-        self._names, p = layout and layout[0], self.selector.n_features_in_
-        spread = Layout(*layout or (range(p), np.arange(p))).spread
-        self.selected = spread(self.selector.get_support(), False)
-        self.scores = spread(self.selector.scores_, 0)
-        self.kept = spread(np.isin(np.arange(p), self.selector._kept), False)
-
-    def names(self, indices: Indices) -> list[str]:
-        if self._names is None:
-            return column_names(self.selector, indices)
-        return [self._names[j] for j in indices]
-
-
-def score_words(scoring: str) -> str:
-    return _SCORE_WORDS.get(scoring, scoring)
-
-
-def by_frequency(assessment: Assessment) -> Indices:
-    """Order the columns: the most often selected first, then by the filter's score."""
-    return np.lexsort((-assessment._seen.scores, -assessment.selection_frequency))
+        return f"<div>{''.join(parts)}{wording.table(self)._repr_html_()}</div>"

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fkrfe._assessment.result import Assessment, by_frequency
+from fkrfe._assessment.result import Assessment
 from fkrfe._data import Floats
 from fkrfe._displays.common import (
     GUIDE,
@@ -67,7 +67,8 @@ class FrequencyDisplay(Display):
         """Draw the `max_features` most frequent columns of what `assess` returned."""
         check_assessment(assessment)
         check("max_features", max_features, least=1)
-        shown, seen = by_frequency(assessment)[:max_features], assessment._seen
+        seen = assessment._seen
+        shown = seen.by_frequency(assessment.selection_frequency)[:max_features]
         return cls(
             assessment.selection_frequency[shown],
             seen.names(shown),

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from fkrfe._assessment.result import Assessment, score_words
+from fkrfe._assessment.result import Assessment
+from fkrfe._assessment.wording import score_words
 from fkrfe._displays.common import (
     GUIDE,
     SELECTED,
@@ -66,9 +67,8 @@ class SizeCurveDisplay(Display):
         if (curve := assessment.size_curve) is None or not len(curve["score"]):
             raise ValueError("This Assessment holds no size curve. Run assess again.")
         n_chosen = int(assessment._seen.selected.sum())
-        return cls(curve, assessment.scoring, assessment.baseline_score, n_chosen).plot(
-            ax
-        )
+        display = cls(curve, assessment.scoring, assessment.baseline_score, n_chosen)
+        return display.plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or in a new figure."""
