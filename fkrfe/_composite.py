@@ -33,9 +33,7 @@ class OutputModels(Scored, VersionedEstimator):
         return np.column_stack([predict_table(m, table) for m in self.estimators_])
 
     def _check_state(self) -> None:
-        if {model.n_features_in_ for model in self.estimators_} != {
-            self.n_features_in_
-        }:
+        if any(m.n_features_in_ != self.n_features_in_ for m in self.estimators_):
             raise ValueError("The outputs' models were fitted on other columns.")
 
 

@@ -112,8 +112,8 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
           which is the expected share of such columns among those kept.
 
         The last two may keep none. They score X against 199 permutations of y, or
-        10 / `alpha` - 1 if that is more, and take that many times as long. Unequal
-        weights double that.
+        10 / `alpha` - 1 if that is more, and take up to that many times as long.
+        Unequal weights double that.
     alpha : float, default=0.05
         The error rate for "fwe" and "fdr", at least 0.0001 and below 1.
     task : {"auto", "regression", "classification", "survival"}, default="auto"

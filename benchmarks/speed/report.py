@@ -214,12 +214,7 @@ def plot(t):
     panels = [
         ("filter", cases.FILTER_BY_WIDTH, "p", "Filter, 100 rows"),
         ("filter", cases.FILTER_BY_HEIGHT, "n", "Filter, 10,000 columns"),
-        (
-            "forest",
-            cases.FOREST_BY_HEIGHT,
-            "n",
-            "Forest, for 500 trees",
-        ),
+        ("forest", cases.FOREST_BY_HEIGHT, "n", "Forest, for 500 trees"),
     ]
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     for axes, (work, shown, axis, title) in zip(
@@ -235,7 +230,7 @@ def plot(t):
         xlabel = "Rows" if axis == "n" else "Columns"
         axes.set(title=title, xlabel=xlabel, ylabel="Seconds, one thread")
         if axes.lines:
-            axes.legend(frameon=False)
+            axes.legend(frameon=False, fontsize="small", loc="lower right")
     return figure
 
 

@@ -106,9 +106,8 @@ def assess(
     check("n_permutations", n_permutations, least=0)
     check_n_jobs(n_jobs)
     # Streams of their own keep each part the same, whatever the others draw.
-    for_seed, for_folds, for_test, for_halves, for_band = generator(random_state).spawn(
-        5
-    )
+    streams = generator(random_state).spawn(5)
+    for_seed, for_folds, for_test, for_halves, for_band = streams
     given, values = Given(X, y, sample_weight, groups, covariates), unwrap(X)[0]
     workers = Workers(values, n_jobs)
     study, data = read_study(selector, steps, given, for_seed, workers.count > 1)
@@ -143,9 +142,7 @@ def assess(
         q = q_values(fitted, seen.columns, seen.outcome, max(p, len(study.names)))
 
     predictions = held.by_row(study)
-    if isinstance(
-        study.outcome, Classes
-    ):  # Labels that became text may sort otherwise.
+    if isinstance(study.outcome, Classes):  # As text, labels may sort otherwise.
         firsts = np.unique(data.outcome.values, return_index=True)[1]
         predictions = predictions[:, study.outcome.values[firsts]]
     free = np.ones(len(frequency), bool)

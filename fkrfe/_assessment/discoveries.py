@@ -80,9 +80,7 @@ def step_up(adjusted: Floats, rivalries: Floats) -> Floats:
     A column counts only at a level at which it also beats its rival.
     """
     counts = np.arange(1, len(adjusted) + 1)
-    needs = np.maximum(
-        adjusted / counts[:, None], rivalries
-    )  # in a list of each length
+    needs = np.maximum(adjusted / counts[:, None], rivalries)  # by length of list
     enough = np.sort(needs, axis=1).diagonal()
     return np.maximum(needs, enough[:, None]).min(axis=0, initial=1)
 
@@ -200,9 +198,8 @@ class _Tests:
         left = np.vstack([self.terms.values, self.terms.factor])
         left -= left @ (weights[:, None] * basis) @ basis.T
         squares = np.einsum("jn,jn,n->j", left, left, weights)
-        left /= np.where(squares > 1e-5 * len(weights), np.sqrt(squares), np.inf)[
-            :, None
-        ]
+        lengths = np.where(squares > 1e-5 * len(weights), np.sqrt(squares), np.inf)
+        left /= lengths[:, None]
         return left
 
     @cached_property

@@ -58,10 +58,8 @@ def size_curve(
                 )
             if finite := [score for score in drawn if np.isfinite(score)]:
                 below, above = np.quantile(finite, [0.025, 0.975]) - pooled
-                lower[i], upper[i] = (
-                    scores[i] + min(below, 0),
-                    scores[i] + max(above, 0),
-                )
+                lower[i] = scores[i] + min(below, 0)
+                upper[i] = scores[i] + max(above, 0)
     return PrintedTable(
         n_features=np.array(sizes[: len(scores)], np.intp),
         score=scores,

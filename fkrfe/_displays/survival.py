@@ -19,12 +19,10 @@ def cut_column(x: Floats, levels: Sequence[Any] | None) -> tuple[Codes, list[str
     if levels is not None:
         codes, counts = np.unique(x[known].astype(int), return_counts=True)
         shown = np.sort(codes[np.argsort(-counts, kind="stable")[:MOST_LEVELS]])
-        slices[known] = np.where(np.isin(x, shown), shown.searchsorted(x), len(shown))[
-            known
-        ]
-        names = [str(levels[code]) for code in shown] + ["others"] * (
-            len(codes) > len(shown)
-        )
+        places = np.where(np.isin(x, shown), shown.searchsorted(x), len(shown))
+        slices[known] = places[known]
+        names = [str(levels[code]) for code in shown]
+        names += ["others"] * (len(codes) > len(shown))
     elif known.any():
         column = Numbers(x[known])
         values, codes = np.unique(x[known], return_inverse=True)

@@ -14,11 +14,8 @@ def upgrade(selector: Any, version: int) -> None:
         path, n_steps = selector.path_, len(selector.path_["round"])
         path["learner"] = np.full(n_steps, "forest")
         path["criterion"] = np.full(n_steps, np.nan)
-        selector.model_, selector.signal_, selector._reference_error = (
-            selector.estimator_,
-            None,
-            0,
-        )
+        selector.model_, selector.signal_ = selector.estimator_, None
+        selector._reference_error = 0
         selector._step = closest_step(path, np.flatnonzero(selector.support_))
         selector._kept = selector._first_screen = np.empty(0, np.intp)
         selector._fingerprint, selector._markers = "", []

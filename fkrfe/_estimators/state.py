@@ -10,10 +10,7 @@ from fkrfe._warnings import warn_once
 
 FORMAT_VERSION = 3
 _KEY = "_fkrfe_format"
-_OF_INPUT = {
-    "n_features_in_",
-    "feature_names_in_",
-}  # all that a failed fit of 0.1.0 set
+_OF_INPUT = {"n_features_in_", "feature_names_in_"}  # A failed fit of 0.1.0 set these.
 
 
 class VersionedEstimator(BaseEstimator):

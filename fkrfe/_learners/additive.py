@@ -62,9 +62,8 @@ class Search:
         """
         models = self._descend(self._dictionary.trends_of(start))
         if restarts:
-            strength = (self._products[:, : len(self._dictionary.owners)] ** 2).sum(
-                axis=0
-            )
+            trends = self._products[:, : len(self._dictionary.owners)]
+            strength = (trends**2).sum(axis=0)
             count = min(self._most_terms // 2, 2 * PATIENCE)
             strongest = np.argsort(-strength, kind="stable")[:count].tolist()
             models += self._descend([]) + self._descend([(i, -1) for i in strongest])

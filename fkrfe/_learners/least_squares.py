@@ -87,10 +87,8 @@ class Rows:
         ones = np.ones((len(shrinkages), 1 + self._covariates.shape[1]))
         shrinkages = np.column_stack([shrinkages, ones]) * (1 - 1e-10)  # so I - S > 0
         shrunk = shrinkages[:, None] * (targets.T @ basis)
-        fits = (shrunk.reshape(-1, basis.shape[1]) @ basis.T).reshape(
-            *shrunk.shape[:2], -1
-        )
-        errors = targets - fits.transpose(0, 2, 1)
+        fits = shrunk.reshape(-1, basis.shape[1]) @ basis.T
+        errors = targets - fits.reshape(*shrunk.shape[:2], -1).transpose(0, 2, 1)
         if self.outcome.groups is None:
             return errors / np.maximum(1 - shrinkages @ basis.T**2, 1e-10)[..., None]
         for h, own in zip(shrinkages, errors, strict=True):

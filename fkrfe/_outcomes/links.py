@@ -60,9 +60,8 @@ def cox_hazards(
 
     def loss(logs: Floats) -> tuple[float, Floats]:
         shares, sums = hazards(logs)
-        return float(-weights @ (events * np.log(shares))), (weights * (sums - events))[
-            :, None
-        ]
+        slopes = weights * (sums - events)
+        return float(-weights @ (events * np.log(shares))), slopes[:, None]
 
     return hazards(_fit(basis, loss, np.zeros(1)))[1]
 

@@ -121,9 +121,8 @@ class Trends:
 
 def _whole(vectors: Floats) -> Floats:
     """Round centred vectors so that, times a rank, their sums are exact as floats."""
-    unit = min(2**50 // len(vectors) ** 2, 2**24) / np.abs(vectors).max(axis=0).clip(
-        1e-200
-    )
+    largest = np.abs(vectors).max(axis=0).clip(1e-200)
+    unit = min(2**50 // len(vectors) ** 2, 2**24) / largest
     sums = np.rint(np.cumsum((vectors - vectors.mean(axis=0)) * unit, axis=0))
     sums[-1] = 0
     return np.diff(sums, axis=0, prepend=0)

@@ -10,7 +10,7 @@ from fkrfe._screening.screen import paper_size
 from fkrfe._selection.pair_search import count_pairs
 
 SHORTLIST = 28  # columns in the last round
-RESCREEN_WIDTH = 75  # the most beside the smooth learners, as at 1000 rows
+RESCREEN_WIDTH = 75  # the most beside the smooth learners
 MANY_ROWS = 1000  # Beyond, the first searches miss little, and a repeat costs much.
 N_EARLY = 2  # stages that run before an early scan of pairs
 PAIR_BUDGET = 2**36  # pairs times rows, in which "auto" scans all pairs
