@@ -41,7 +41,7 @@ def expected_seconds(
         PANEL: 0.02 + 5e-4 * rows,
         PAIRS: targets * (1.3 * screen + scan + 3e-5 * n),
         ASPECTS: screen + 1e-5 * n + (not plan.smooth) * forests(d // 4 + 1),
-        MODEL: outputs * 0.02 * min(n, 10_000) ** 0.5,
+        MODEL: outputs * 0.015 * min(n, 10_000) ** 0.5,
     }
 
 
