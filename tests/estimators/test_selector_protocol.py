@@ -1,6 +1,7 @@
 """FKRFE as a scikit-learn estimator: reproducible, composable and clear in errors."""
 
 import _thread
+import itertools
 import pickle
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from fkrfe import FKRFE, ForestClassifier
+from fkrfe import FKRFE, ForestClassifier, _grower
 from fkrfe.datasets import make_example
 
 X, Y, SUPPORT = make_example(2, n_features=100, random_state=0)
@@ -115,14 +116,21 @@ def test_an_explicit_task_sets_the_tags():
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_ends_a_fit_and_its_threads(n_jobs):
-    selector = FKRFE(n_estimators=10**7, n_jobs=n_jobs)
+def test_ctrl_c_ends_a_fit_and_its_threads(monkeypatch, n_jobs):
+    grow, calls = _grower.grow, itertools.count(1)
+
+    def interrupted(*arguments):
+        # A timer could fire in a callback of the garbage collector, which swallows it.
+        if next(calls) == 3:
+            _thread.interrupt_main()
+        return grow(*arguments)
+
+    monkeypatch.setattr(_grower, "grow", interrupted)
+    selector = FKRFE(n_estimators=10**5, n_jobs=n_jobs)
     before = threading.active_count()
-    timer = threading.Timer(0.3, _thread.interrupt_main)
-    timer.start()
     with pytest.raises(KeyboardInterrupt):
         selector.fit(X, Y)
-    timer.join()
+    assert next(calls) < 30  # The first forest alone has hundreds of batches.
     assert threading.active_count() <= before
     with pytest.raises(NotFittedError):
         selector.transform(X)
