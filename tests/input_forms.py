@@ -1,8 +1,10 @@
 """The same numbers in every form that X can take."""
 
+import pickle
 import warnings
 from uuid import uuid4
 
+import cloudpickle
 import dask.array as da
 import h5py
 import numpy as np
@@ -37,6 +39,14 @@ def unaligned(X):
     out = np.zeros(X.nbytes + 1, np.uint8)[1:].view(X.dtype).reshape(X.shape)
     out[:] = X
     return out
+
+
+def sent(value, offset):
+    """Pickle as Dask does, which leaves arrays at any offset in a message."""
+    buffers = []
+    data = cloudpickle.dumps(value, 5, buffer_callback=buffers.append)
+    moved = [memoryview(bytes(offset) + part.raw())[offset:] for part in buffers]
+    return pickle.loads(data, buffers=moved)
 
 
 def matrix(X):

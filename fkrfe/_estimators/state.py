@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from fkrfe._warnings import warn_once
@@ -42,7 +43,9 @@ class VersionedEstimator(BaseEstimator):
                 f"fkrfe reads formats 1 to {FORMAT_VERSION}. Upgrade fkrfe, or fit it "
                 "again."
             )
-        self.__dict__.update({key: state[key] for key in state if key != _KEY})
+        self.__dict__.update(
+            {key: _aligned(state[key]) for key in state if key != _KEY}
+        )
         try:
             self._upgrade(version)
             if {key for key in state if key.endswith("_")} - _OF_INPUT:
@@ -59,3 +62,9 @@ class VersionedEstimator(BaseEstimator):
     def _check_state(self) -> None:
         """Raise a ValueError unless the fitted attributes agree with each other."""
         raise NotImplementedError
+
+
+def _aligned(value: Any) -> Any:
+    """Copy an array that was left at an odd address, as in a message of Dask's."""
+    is_odd = isinstance(value, np.ndarray) and value.ctypes.data % 8
+    return value.copy("K") if is_odd else value

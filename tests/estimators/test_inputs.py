@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from input_forms import FORMS, example
+from input_forms import FORMS, example, sent
 from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn import config_context
@@ -194,6 +194,30 @@ def test_the_columns_of_a_rare_class_are_found(class_weight):
 
 
 @pytest.mark.filterwarnings("ignore:.*which values are missing")
+@every_estimator
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array, sparse.csr_array])
+def test_all_arguments_may_be_unaligned(name, form):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 12)) * (rng.random((80, 12)) < 0.5)
+    y = X[:, 3] + X[:, 5]
+    given = {
+        "X": form(X),
+        "y": (y > 0).astype(np.int32) if name == "classifier" else y,
+        "sample_weight": rng.uniform(1, 2, 80),
+    }
+    if name != "filter":
+        given["groups"] = np.arange(80, dtype=np.int32) // 2
+    if name in ("filter", "FKRFE"):
+        given["covariates"] = rng.normal(size=(80, 2))
+    moved = sent(given, 1)
+    assert not moved["y"].flags.aligned
+    plain, odd = (clone(ESTIMATORS[name]).fit(**each) for each in (given, moved))
+    result = "scores_" if name in ("filter", "FKRFE") else "feature_importances_"
+    assert_array_equal(getattr(odd, result), getattr(plain, result))
+    again = pickle.loads(pickle.dumps(odd))
+    assert_array_equal(getattr(again, result), getattr(plain, result))
+
+
 def test_hapmap_runs_as_loaded(data_path):
     X = pd.read_csv(data_path("hapmap.csv.gz"))
     y = X.pop("population")

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from input_forms import sent
 from saved_models import CURRENT, FOLDER, fit_all, outputs
 
 from fkrfe._estimators.state import FORMAT_VERSION
@@ -32,6 +33,14 @@ def test_every_format_loads_and_predicts_the_same(version):
             pair = (np.array(of.pop(numbers), float) for of in (found, expected[name]))
             np.testing.assert_allclose(*pair, rtol=0, atol=1e-6)
         assert found == expected[name], name
+
+
+@pytest.mark.parametrize("offset", [1, 4])
+def test_arrays_may_arrive_at_any_address(offset):
+    columns, estimators, _ = pickle.loads(CURRENT.read_bytes())
+    for name, estimator in estimators.items():
+        loaded = sent(estimator, offset)
+        assert outputs(loaded, columns) == outputs(estimator, columns), name
 
 
 def test_the_state_has_not_changed_without_a_new_format(fitted):
