@@ -1,5 +1,6 @@
 """X as a Dask array, whose chunks are worked on where they lie."""
 
+import pickle
 import sys
 from functools import cached_property
 from math import isnan, prod
@@ -51,7 +52,7 @@ class DaskColumns(Columns):
         rows = np.arange(self.n_rows) if isinstance(self._rows, slice) else self._rows
         array = _with_whole_columns(self._array)
         # As nodes of the graph, these go to each worker once, not with each task.
-        shared = dask.delayed(work, traverse=False), dask.delayed(rows), self.codes
+        shared = dask.delayed(_Parcel(work)), dask.delayed(rows), self.codes
         tasks = [
             dask.delayed(_map_chunk)(chunk, *shared) for chunk in array.to_delayed()[0]
         ]
@@ -89,6 +90,24 @@ class DaskColumns(Columns):
         return in_memory(chosen, self.codes)._numbers(places)[self._rows]
 
 
+class _Parcel:
+    """Work that travels as one pickle.
+
+    Dask would leave its arrays where they lie in a message, which may be unaligned.
+    """
+
+    def __init__(self, work: Work) -> None:
+        self.work = work
+
+    def __getstate__(self) -> bytes:
+        import cloudpickle  # Dask requires it.
+
+        return cloudpickle.dumps(self.work)
+
+    def __setstate__(self, state: bytes) -> None:
+        self.work = pickle.loads(state)
+
+
 def _with_whole_columns(array: Any) -> Any:
     """Join the rows, and split the columns so that chunks do not grow large.
 
@@ -106,8 +125,8 @@ def _with_whole_columns(array: Any) -> Any:
 
 
 def _map_chunk(
-    chunk: Any, work: Work, rows: Indices, codes: MissingCodes
+    chunk: Any, parcel: _Parcel, rows: Indices, codes: MissingCodes
 ) -> NDArray[Any]:
     columns = in_memory(chunk, codes)
     columns.prepare(rows)
-    return columns.map_blocks(work, Threads(1))
+    return columns.map_blocks(parcel.work, Threads(1))

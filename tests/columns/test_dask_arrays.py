@@ -2,16 +2,19 @@
 
 import os
 import signal
+from functools import partial
 
 import dask
 import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from input_forms import sent
 from numpy.testing import assert_array_equal
 
-from fkrfe import FKRFE, KolmogorovFilter
-from fkrfe._columns.dask import _with_whole_columns
+from fkrfe import FKRFE, ForestRegressor, KolmogorovFilter
+from fkrfe._columns.dask import DaskColumns, _with_whole_columns
+from fkrfe._threads import Threads
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +72,25 @@ def test_rows_in_zarr_give_the_same_bits(client, data, tmp_path, method):
         lazy = KolmogorovFilter().fit(da.from_zarr(stored), y, sample_weight=weights)
     eager = KolmogorovFilter().fit(X, y, sample_weight=weights)
     assert_array_equal(lazy.scores_, eager.scores_)
+
+
+def test_the_arrays_of_the_work_arrive_aligned(data, monkeypatch):
+    X, y = data
+    compute = partial(dask.compute, scheduler="synchronous")
+    monkeypatch.setattr(dask, "compute", lambda *tasks: compute(*sent(tasks, 1)))
+
+    def work(block):
+        return np.full(block.values.shape[1], y.flags.aligned)
+
+    columns = DaskColumns(da.from_array(X, chunks=(-1, 400)))
+    assert columns.map_blocks(work, Threads(1)).all()
+
+
+def test_a_forest_can_be_scattered(client, data):
+    X, y = data
+    forest = ForestRegressor(11, random_state=0).fit(X, y)
+    there = client.submit(ForestRegressor.predict, client.scatter(forest), X)
+    assert_array_equal(there.result(timeout=60), forest.predict(X))
 
 
 def test_rechunking_does_not_make_chunks_larger():
