@@ -193,7 +193,6 @@ def test_the_columns_of_a_rare_class_are_found(class_weight):
     assert selector.fit(X, y).get_support()[[123, 321]].all()
 
 
-@pytest.mark.filterwarnings("ignore:.*which values are missing")
 @every_estimator
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_array, sparse.csr_array])
 def test_all_arguments_may_be_unaligned(name, form):
@@ -218,6 +217,7 @@ def test_all_arguments_may_be_unaligned(name, form):
     assert_array_equal(getattr(again, result), getattr(plain, result))
 
 
+@pytest.mark.filterwarnings("ignore:.*which values are missing")
 def test_hapmap_runs_as_loaded(data_path):
     X = pd.read_csv(data_path("hapmap.csv.gz"))
     y = X.pop("population")
