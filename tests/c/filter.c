@@ -145,19 +145,21 @@ static void run(const Steps *steps, int kind) {
     printf("\n");
 }
 
-/* Slices that are runs of cells, on columns without ties, take the short cut. */
-static void run_untied(void) {
-    enum { N = 60, CELLS = 12 };
+/* Slices that are runs of cells take the short cuts: untied if short, bins if tall. */
+static void run_short_cut(int32_t n) {
+    enum { CELLS = 12 };
     static const int32_t n_slices[] = {3, 4};
-    static const int64_t scales[] = {N / 3, N / 4};
-    int32_t cells[N], labels[2 * CELLS], splits[P];
+    static int32_t cells[MOST_ROWS];
+    static double values[MOST_ROWS * P];
+    const int64_t scales[] = {n / 3, n / 4};
+    int32_t labels[2 * CELLS], splits[P];
     int64_t heights[2 * CELLS];
-    double values[N * P], out[P];
-    for (int i = 0; i < N; i++) cells[i] = i % CELLS;
-    for (int i = 0; i < N * P; i++) values[i] = draw_value(3);
+    double out[P];
+    for (int i = 0; i < n; i++) cells[i] = i % CELLS;
+    for (int i = 0; i < n * P; i++) values[i] = draw_value(3);
     for (int c = 0; c < 2 * CELLS; c++)
         labels[c] = c % CELLS * n_slices[c / CELLS] / CELLS, heights[c] = 1;
-    Steps steps = {N, CELLS, 2, cells, labels, heights, scales, n_slices};
+    Steps steps = {n, CELLS, 2, cells, labels, heights, scales, n_slices};
     Dense x = {(char *)values, FLOAT64, P, 8 * P, 8};
     print_digest(AT_LEVEL(kernels).score_dense(&x, &steps, out, splits), out, P);
     printf("\n");
@@ -175,6 +177,7 @@ int main(void) {
         Steps steps = make_steps(cases[k].n, cases[k].n_cells, cases[k].n_slices);
         for (int kind = 0; kind < cases[k].n_kinds; kind++) run(&steps, kind);
     }
-    run_untied();
+    run_short_cut(60);
+    run_short_cut(12000);
     return 0;
 }

@@ -104,6 +104,37 @@ def test_whole_tiles_of_one_kind(kind):
         assert_close(scores[::8], cdf_scores(X[:, ::8], slices, weights))
 
 
+def tall_designs(rng, n):
+    """Make slices that are counted in bins, and some that must not be."""
+    some_left_out = sprinkle(rng, class_slices(rng, n, 3), [LEFT_OUT], 0.1)
+    crossed = np.vstack([class_slices(rng, n, 2), class_slices(rng, n, 3)])
+    binned = [quantile_slices(rng, n), *(class_slices(rng, n, k) for k in (2, 5))]
+    return [*binned, some_left_out.astype(np.int32), crossed]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_tall_tiles_of_one_kind(kind):
+    rng = np.random.default_rng(4)
+    X = KINDS[kind](rng, (6001, 3))
+    for slices in tall_designs(rng, len(X)):
+        assert_close(scores_by_all_routes(X, slices), cdf_scores(X, slices))
+
+
+@given(
+    st.integers(5000, 9000),
+    st.sampled_from([0, 0.1, 3, 100]),
+    st.sampled_from([1, 2, 15]),
+    st.sampled_from([0, 0.001, 0.1]),
+)
+def test_tall_columns_with_signals_ties_and_gaps(n, signal, decimals, share):
+    rng = np.random.default_rng(n)
+    slices = tall_designs(rng, n)[n % 5]
+    X = rng.normal(size=(n, 9)) + signal * slices[0, :, None]
+    X = sprinkle(rng, X.round(decimals), SPECIAL, share)
+    scores = scores_by_all_routes(X, slices)
+    assert_close(scores[::8], cdf_scores(X[:, ::8], slices))
+
+
 def test_every_number_of_rows_up_to_300():
     rng = np.random.default_rng(2)
     for n in range(4, 300):

@@ -3,6 +3,7 @@
  * This file is compiled once for each SIMD level. Every route through it finds the
  * same whole number for each column and slicing, and `fuse` alone rounds.
  */
+#include "bins.h"
 #include "bytes.h"
 #include "contrast.h"
 #include "count.h"
@@ -58,43 +59,48 @@ static vint close_counts(const Steps *steps, const vint *counts, Scratch *w) {
 }
 
 /* Fill the gaps of a loaded tile by the quickest route that its values allow. */
-static vint score_tile(const Steps *steps, const Scans *scans, Untied *untied,
+static vint score_tile(const Steps *steps, const Scans *scans, Untied *untied, Bins *bins,
                        ValueType type, int width, Scratch *w) {
     if (scan_untied(steps, scans, untied, w->tile, w->order, (vlong *)w->gaps))
         return splat(steps->n_rows / 2);
     /* Counting keeps floats in the room of the order, and counts in that of the tile. */
     vfloat *floats = (vfloat *)w->order;
     vint *counts = (vint *)w->tile.values, values[FEW];
-    if (FEW * steps->n_cells > 2 * steps->n_rows ||
-        !find_few_values(w->tile, floats, values) ||
-        (type == FLOAT64 && !fits_floats(w->tile)))
-        return sort_tile(steps, scans, width, w);
-    count_rows(steps, floats, values, counts);
-    return close_counts(steps, counts, w);
+    if (FEW * steps->n_cells <= 2 * steps->n_rows &&
+        find_few_values(w->tile, floats, values) &&
+        (type != FLOAT64 || fits_floats(w->tile))) {
+        count_rows(steps, floats, values, counts);
+        return close_counts(steps, counts, w);
+    }
+    vint split = {0};
+    if (score_bins(steps, bins, width, w, &split)) return split;
+    return sort_tile(steps, scans, width, w);
 }
 
 static int score_dense(const Dense *x, const Steps *steps, double *out, int32_t *splits) {
     Scratch w;
     size_t for_bytes = strip_room(x, steps);
-    if (!allocate_steps(&w, steps, steps->n_rows, FEW * LANES, for_bytes)) return -1;
+    uintptr_t for_bins = 0;
+    lay_out_bins(steps, &for_bins);
+    if (!allocate_steps(&w, steps, steps->n_rows, FEW * LANES, for_bins + for_bytes))
+        return -1;
+    uintptr_t next = (uintptr_t)w.more;
+    Bins bins = open_bins(steps, &next);
     Scans scans = plan_scans(steps, w.tags);
     Untied untied = plan_untied(steps, &scans);
-    Strip strip = for_bytes ? open_strip(steps, w.more) : (Strip){0};
+    Strip strip = for_bytes ? open_strip(steps, (void *)next) : (Strip){0};
 
     for (ptrdiff_t first = 0, is_counted = 0; first < x->n_columns; first += LANES) {
         int width = tile_width(first, x->n_columns), place = first % STRIP;
         if (for_bytes && !place) is_counted = count_strip(x, first, steps, &strip);
         if (!is_counted) load_dense(x, first, width, &w.tile);
-        vint split = is_counted ? close_counts(steps, tile_counts(&strip, place), &w)
-                                : score_tile(steps, &scans, &untied, x->type, width, &w);
+        vint split = is_counted
+                         ? close_counts(steps, tile_counts(&strip, place), &w)
+                         : score_tile(steps, &scans, &untied, &bins, x->type, width, &w);
         fuse(steps, w.gaps, split, width, out + first, splits + first);
     }
     free(w.memory);
     return 0;
-}
-
-INLINE int32_t more_even(int32_t split, int32_t side, int32_t n) {
-    return (int32_t)larger(split, side < n - side ? side : n - side);
 }
 
 /* Fill the gaps of one lane, whose n stored values lie in `rows`. Return its split.
