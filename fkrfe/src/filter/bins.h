@@ -29,7 +29,7 @@ typedef struct {
     vint *below;            /* [count + 1][n_cells]: rows before an edge, up to a cell */
     vint *sizes, *marks;    /* [count]; bit s marks a bin for slicing s */
     vfloat *ceilings;       /* [count][n_slicings] */
-    vint *cells;            /* [n / 2 + 1]: of the rows in marked bins */
+    vint *cells;            /* [n / 2]: of the rows in marked bins */
 } Bins;
 
 /* Choose a power of two, or 0. Each slice must be a run of cells of one height. */
@@ -55,7 +55,7 @@ static Bins lay_out_bins(const Steps *steps, uintptr_t *next) {
     bins.sizes = carve(next, bins.count * sizeof(vint));
     bins.marks = carve(next, bins.count * sizeof(vint));
     bins.ceilings = carve(next, bins.count * steps->n_slicings * sizeof(vfloat));
-    bins.cells = carve(next, (steps->n_rows / 2 + 1) * sizeof(vint));
+    bins.cells = carve(next, steps->n_rows / 2 * sizeof(vint));
     return bins;
 }
 
@@ -120,20 +120,24 @@ static void mark_bins(const Steps *steps, Bins bins) {
             bins.marks[b] |= MASK(*ceiling++ >= bits_float(reached[s])) & 1 << s;
 }
 
-/* Cut a tile down to the rows in marked bins. Shorter columns are filled up with NaN. */
-static Tile keep_marked(const Steps *steps, Bins bins, Tile tile, const vint *places) {
-    const int32_t *marks = (const int32_t *)bins.marks, *place = (const int32_t *)places;
-    int32_t *cells = (int32_t *)bins.cells;
+/* Cut the tile down to the rows in marked bins, and fill shorter columns with NaN. */
+static Tile keep_marked(const Steps *steps, Bins bins, Scratch *w) {
+    const int32_t *marks = (const int32_t *)bins.marks;
+    const int32_t *places = (const int32_t *)w->order;
+    int32_t *cells = (int32_t *)bins.cells, *kept = (int32_t *)w->room, *end = kept;
+    Tile tile = w->tile;
+    for (int32_t at = 0; at < tile.n * LANES; at += LANES)
+        UNROLLED for (int lane = 0; lane < LANES; lane++) {
+            *end = at + lane;
+            end += marks[(ptrdiff_t)places[at + lane] * LANES + lane] != 0;
+        }
     ptrdiff_t ends[LANES], longest = 0;
     for (int lane = 0; lane < LANES; lane++) ends[lane] = lane;
-    for (ptrdiff_t i = 0; i < tile.n; i++) {
-        int32_t cell = steps->cells[i];
-        UNROLLED for (int lane = 0; lane < LANES; lane++) {
-            ptrdiff_t at = ends[lane];
-            tile.values[at] = tile.values[i * LANES + lane];
-            cells[at] = cell;
-            ends[lane] += (marks[place[i * LANES + lane] * LANES + lane] != 0) * LANES;
-        }
+    for (; kept < end; kept++) {
+        ptrdiff_t *to = ends + *kept % LANES;
+        tile.values[*to] = tile.values[*kept];
+        cells[*to] = steps->cells[*kept / LANES];
+        *to += LANES;
     }
     for (int lane = 0; lane < LANES; lane++)
         longest = larger(longest, ends[lane] / LANES);
@@ -194,7 +198,7 @@ static int score_bins(const Steps *steps, Bins *bins, int width, Scratch *w,
         n_kept += bins->sizes[b] & MASK(bins->marks[b] != 0);
     if (lane_any(MASK(n_kept > steps->n_rows / 2))) return bins->count = 0;
 
-    order_tile(keep_marked(steps, *bins, w->tile, w->order), w->order, w->room);
+    order_tile(keep_marked(steps, *bins, w), w->order, w->room);
     for (int lane = 0; lane < width; lane++) {
         for (int32_t i = 0; i < LANE(n_kept, lane); i++) {
             int32_t entry = LANE(w->order[i], lane);
