@@ -41,6 +41,20 @@ def eigen(matrix: Floats, least: float) -> tuple[Floats, Floats]:
     return values[first:], vectors[:, first:]
 
 
+def inverse_factor(matrix: Floats) -> Floats:
+    """Return the inverse of the lower Cholesky factor of a positive definite matrix."""
+    if not len(matrix):
+        return matrix
+    return scipy.linalg.lapack.dtrtri(np.linalg.cholesky(matrix).T, overwrite_c=True)[0].T
+
+
+def lower_times(lower: Floats, rows: Floats) -> Floats:
+    """Overwrite (a, n) rows with their product by a lower triangular matrix."""
+    if not rows.size:
+        return rows
+    return scipy.linalg.blas.dtrmm(1, lower.T, rows.T, side=1, overwrite_b=True).T
+
+
 def inverse_root(matrix: Floats, least: float) -> Floats:
     """Find W with W' A W = I, by Cholesky's factor on the pivots above `least`."""
     lapack = scipy.linalg.lapack

@@ -16,6 +16,8 @@ from libc.string cimport memcpy
 
 import numpy as np
 
+from fkrfe._linear import inverse_factor
+
 cdef double LEAST_GAIN = 1e-3  # Rounding must not pass for an improvement.
 
 
@@ -228,11 +230,14 @@ def sweep_leading(matrices, count):
 
     Matrix products do that many times as fast as one sweep for each term.
     """
-    inside, across = matrices[:, :count, :count], matrices[:, :count, count:]
-    log_determinants, inverses = np.linalg.slogdet(inside)[1], np.linalg.inv(inside)
-    slopes = inverses @ across
-    matrices[:, count:, count:] -= across.transpose(0, 2, 1) @ slopes
-    inside[:], across[:] = -inverses, slopes
+    log_determinants = [0, 0]
+    for which, matrix in enumerate(matrices if count else ()):
+        inside, across = matrix[:count, :count], matrix[:count, count:]
+        root = inverse_factor(inside)
+        log_determinants[which] = -2 * np.log(root.diagonal()).sum()
+        whitened = root @ across
+        matrix[count:, count:] -= whitened.T @ whitened
+        inside[:], across[:] = -(root.T @ root), root.T @ whitened
     return log_determinants
 
 

@@ -22,13 +22,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solve_triangular
 
 from fkrfe._columns.groups import Groups
 from fkrfe._data import Floats, Indices, Singles
 from fkrfe._learners.features import SHAPES, Blocks
 from fkrfe._learners.least_squares import Rows
-from fkrfe._linear import eigen
+from fkrfe._linear import eigen, inverse_factor, lower_times
 from fkrfe._tuning import Tuning
 
 NO_COLUMN = -1
@@ -290,9 +289,12 @@ def likelihood_powers(n_rows: float, n_targets: int) -> tuple[float, float]:
 
 def matrices(gram: Floats, products: Floats, variance: float) -> Floats:
     """Return M0 and M1, (2, a, a), from Z Z' and Z T."""
-    first = variance * gram
+    first, second = both = np.empty((2, *gram.shape))
+    np.multiply(gram, variance, out=first)
     first.flat[:: len(gram) + 1] += 1
-    return np.array([first, first - variance * products @ products.T])
+    np.dot(-variance * products, products.T, out=second)
+    second += first
+    return both
 
 
 def log_likelihoods(
@@ -312,11 +314,12 @@ def likeliest_variance(vectors: Floats, targets: Floats, floor: float) -> float:
     return float(VARIANCES[by_variance.argmax()])
 
 
-def ridge_basis(vectors: Singles, penalty: float) -> Floats:
-    """Return B, (n, a), such that B B' is the ridge smoother of (a, n) vectors.
+def ridge_basis(vectors: Singles, penalty: float) -> tuple[Floats, Floats]:
+    """Return B, (n, a), such that B B' is the ridge smoother of (a, n) vectors Z.
 
-    The same holds for every prefix of the vectors, with as many columns of B.
+    The same holds for every prefix of the vectors, with as many columns of B. Second
+    comes the lower triangular R, (a, a), with B' = R Z and R'R = (Z Z' + penalty I)^-1.
     """
-    vectors = vectors.astype(float)
-    gram = vectors @ vectors.T + penalty * np.eye(len(vectors))
-    return solve_triangular(np.linalg.cholesky(gram), vectors, lower=True).T
+    vectors = vectors.astype(float, order="C")
+    root = inverse_factor(vectors @ vectors.T + penalty * np.eye(len(vectors)))
+    return lower_times(root, vectors).T, root

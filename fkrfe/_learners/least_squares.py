@@ -11,6 +11,8 @@ from fkrfe._data import Floats, Indices, Singles
 from fkrfe._linear import orthonormal
 from fkrfe._outcomes import Design, Target
 
+ALMOST = 1 - 1e-10  # A smoother S is scaled by this, so that I - S has an inverse.
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -85,16 +87,22 @@ class Rows:
         return before - self._errors(basis, targets)
 
     def _errors(self, basis: Floats, targets: Floats) -> Floats:
-        mean = self.roots / np.sqrt(len(self.roots))
-        basis = np.column_stack([basis, self._covariates, mean])
-        basis *= np.sqrt(1 - 1e-10)  # so that I - S is positive definite
-        errors = targets - basis @ (basis.T @ targets)
+        fixed = self._fixed
+        errors = targets - ALMOST * (basis @ (basis.T @ targets))
+        errors -= ALMOST * (fixed @ (fixed.T @ targets))
         if self.design.groups is None:
-            leverages = np.einsum("im,im->i", basis, basis)
-            return errors / np.maximum(1 - leverages, 1e-10)[:, None]
+            leverages = np.einsum("im,im->i", basis, basis) + (fixed**2).sum(axis=1)
+            return errors / np.maximum(1 - ALMOST * leverages, 1 - ALMOST)[:, None]
+        roots = np.sqrt(ALMOST) * np.hstack([basis, fixed])
         for members in self._groups_by_size:
-            errors[members] = _solve(basis[members], errors[members])
+            errors[members] = _solve(roots[members], errors[members])
         return errors
+
+    @cached_property
+    def _fixed(self) -> Floats:
+        """An orthonormal basis of the covariates and the mean: (r, q + 1)."""
+        mean = self.roots / np.sqrt(len(self.roots))
+        return np.column_stack([self._covariates, mean])
 
     @cached_property
     def _covariates(self) -> Floats:

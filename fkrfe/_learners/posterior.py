@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from numpy.typing import NDArray
 
 from fkrfe._data import Floats, Indices, Singles, join, largest
 from fkrfe._learners.effects import (
@@ -24,6 +24,7 @@ from fkrfe._learners.effects import (
     matrices,
     whitened_targets,
 )
+from fkrfe._linear import inverse_factor
 from fkrfe._stepwise import Stepwise
 from fkrfe._threads import ranges
 
@@ -38,6 +39,7 @@ class Overlaps:
         self._vectors = vectors
         self._rows: dict[int, Singles] = {}
         self._held, self._gram = np.empty(0, np.intp), np.empty((0, 0))
+        self._places = np.full(len(vectors), -1)  # of each term among those held
 
     def with_all(self, positions: Indices) -> Singles:
         """Return those of a terms with every term: (a, m)."""
@@ -47,25 +49,25 @@ class Overlaps:
         rows = np.array([self._rows[term] for term in wanted], np.float32)
         return rows.reshape(len(wanted), len(self._vectors))
 
-    def among(self, positions: Indices) -> Floats:
-        """Return those among a terms, in the double precision that copies need: (a, a).
+    def between(self, first: Indices, second: Indices) -> Floats:
+        """Return those of a terms with b, in the double precision that copies need."""
+        self.hold(np.append(first, second))
+        rows = self._gram.take(self._places[second], axis=0)
+        return rows.take(self._places[first], axis=1).T
 
-        The last set that had any new term is kept, and serves all its subsets.
-        """
-        places = np.full(len(self._vectors), -1)
-        places[self._held] = np.arange(len(self._held))
-        if len(new := np.unique(positions[places[positions] < 0])):
-            old = np.unique(positions[places[positions] >= 0])
-            self._held = held = np.append(old, new)
-            with_new = np.zeros((len(new), len(held)))
-            for rows in ranges(self._vectors.shape[1], max(_BLOCK // len(held), 256)):
-                block = self._vectors[held, rows].astype(float)
-                with_new += block[len(old) :] @ block.T
-            among_old = self._gram[places[old]][:, places[old]]
-            upper = np.hstack([among_old, with_new[:, : len(old)].T])
-            self._gram = np.vstack([upper, with_new])
-            places[held] = np.arange(len(held))
-        return self._gram[places[positions]][:, places[positions]]
+    def hold(self, positions: Indices) -> None:
+        """Add terms to those that `between` has at hand. Many at once are quicker."""
+        if not len(new := np.unique(positions[self._places[positions] < 0])):
+            return
+        n_old, self._held = len(self._held), np.append(self._held, new)
+        self._places[new] = n_old + np.arange(len(new))
+        gram = np.zeros((len(self._held), len(self._held)))
+        for rows in ranges(self._vectors.shape[1], max(_BLOCK // len(gram), 256)):
+            old, added = np.vsplit(self._vectors[self._held, rows].astype(float), [n_old])
+            gram[n_old:, :n_old] += added @ old.T
+            gram[n_old:, n_old:] += added @ added.T
+        gram[:n_old, :n_old], gram[:n_old, n_old:] = self._gram, gram[n_old:, :n_old].T
+        self._gram = gram
 
 
 class Conditionals(NamedTuple):
@@ -95,6 +97,7 @@ class Posterior:
         self.squares = np.einsum("jn,jn->j", self._vectors, self._vectors)
         products = self._vectors @ self._targets.astype(np.float32)
         self._products, self._overlaps = products.astype(float), Overlaps(self._vectors)
+        self._known_odds: dict[tuple[int, ...], Floats] = {}
 
         # The most skewed target decides. One of small scale counts for less.
         unit = targets / (np.abs(targets).max() or 1)
@@ -127,17 +130,19 @@ class Posterior:
             working = join(begun, widest, new, best)
 
             stepwise = self._stepwise(working, len(begun), variance)
+            last_widest = widest
             widest = working[stepwise.climb(tuning.patience, most_terms)]
             found = working[stepwise.active]
 
             n_idle += 1
-            if {*found} == {*best}:
-                continue
-            log_odds = self._log_odds(found)
-            if log_odds.max() > best_odds + 1e-3:
-                best, best_odds = found, log_odds.max()
-                variance = VARIANCES[log_odds.argmax()]
-                n_idle = 0
+            if {*found} != {*best}:
+                log_odds = self._log_odds(found)
+                if log_odds.max() > best_odds + 1e-3:
+                    best, best_odds = found, log_odds.max()
+                    variance = VARIANCES[log_odds.argmax()]
+                    n_idle = 0
+            if n_idle and {*widest} == {*last_widest}:
+                break  # The next climb would repeat this one.
         if self.prior.groups.are_given:
             best = self._gather_shared(best)
         if tuning.merges_copies and len(best) > 1:
@@ -194,21 +199,53 @@ class Posterior:
         strength = np.linalg.norm(self._products[active], axis=1) / lengths
         by_strength = columns[active[np.argsort(-strength, kind="stable")]]
 
-        merged, merged_odds = active, self._log_odds_at(active, variance)
+        def closest(is_column: NDArray[np.bool_], term: int) -> Indices:
+            """Find the like of each of a column's terms, in another term's column."""
+            others = np.flatnonzero(columns == columns[term])
+            return others[overlaps[np.ix_(is_column, others)].argmax(axis=1)]
+
+        copies = []  # the terms of each, and the place of the stronger term most like it
         is_stronger = np.zeros(len(active), bool)
         for column in dict.fromkeys(by_strength[by_strength != NO_COLUMN]):
             is_column = columns[active] == column
             links = likeness[is_column].max(axis=0) * is_stronger
             is_stronger |= is_column
-            if links.max() <= self.prior.tuning.least_purity:
-                continue
-            substitutes = np.flatnonzero(columns == columns[merged[links.argmax()]])
+            if links.max() > self.prior.tuning.least_purity:
+                copies.append((is_column, links.argmax()))
+        if not copies:
+            return active
+
+        self._overlaps.hold(join(*(closest(own, active[at]) for own, at in copies)))
+        merged, inverses = active, np.linalg.inv(self._matrices(active, variance))
+        for is_column, place in copies:
             trial = merged.copy()
-            closest = overlaps[is_column][:, substitutes].argmax(axis=1)
-            trial[is_column] = substitutes[closest]
-            if (trial_odds := self._log_odds_at(trial, variance)) > merged_odds:
-                merged, merged_odds = trial, trial_odds
+            trial[is_column] = new = closest(is_column, merged[place])
+            factors = self._replaced(merged, inverses, is_column, new, variance)
+            if self._likelihood_gains(factors) > self._cost(trial) - self._cost(merged):
+                merged, inverses = trial, np.linalg.inv(self._matrices(trial, variance))
         return merged
+
+    def _replaced(
+        self,
+        active: Indices,
+        inverses: Floats,
+        is_old: NDArray[np.bool_],
+        new: Indices,
+        variance: float,
+    ) -> Floats:
+        """Return the factors on det M0 and det M1 if r new terms replaced r old: (2,).
+
+        `inverses`, (2, a, a), are those of the active terms' matrices. This is the
+        formula of `_exchanges` with matrices in place of its numbers.
+        """
+        first = self._overlaps.between(active, new)
+        second = first - self._products[active] @ self._products[new].T
+        across = variance * np.array([first, second])
+        slopes = inverses @ across
+        pivots = self._matrices(new, variance) - across.transpose(0, 2, 1) @ slopes
+        precisions, slopes = inverses[:, is_old][:, :, is_old], slopes[:, is_old]
+        pivots += slopes.transpose(0, 2, 1) @ np.linalg.solve(precisions, slopes)
+        return np.abs(np.linalg.det(precisions @ pivots))
 
     def _describe(self, active: Indices, variance: float) -> Effects:
         """Order a set by backward elimination, and find its credible sets."""
@@ -321,9 +358,8 @@ class Posterior:
         return CredibleSet(lead, columns[order], probabilities), int(central)
 
     def _conditionals(self, active: Indices, variance: float) -> Conditionals:
-        first = variance * self._overlaps.among(active) + np.eye(len(active))
-        factor = np.linalg.cholesky(first)
-        root = solve_triangular(factor, np.eye(len(active)), lower=True)
+        gram = self._overlaps.between(active, active)
+        root = inverse_factor(variance * gram + np.eye(len(active)))
         terms = (variance * root).astype(np.float32) @ self._overlaps.with_all(active)
         targets = root @ self._products[active]
         scatter = np.eye(targets.shape[1]) - variance * targets.T @ targets
@@ -371,17 +407,17 @@ class Posterior:
         )
 
     def _matrices(self, positions: Indices, variance: float) -> Floats:
-        gram = self._overlaps.among(positions)
+        gram = self._overlaps.between(positions, positions)
         return matrices(gram, self._products[positions], variance)
 
     def _log_odds(self, active: Indices) -> Floats:
         """Return those of a set at each value of g."""
-        gram, products = self._overlaps.among(active), self._products[active]
-        return log_likelihoods(gram, products, self._powers) - self._cost(active)
-
-    def _log_odds_at(self, active: Indices, variance: float) -> float:
-        first, second = np.linalg.slogdet(self._matrices(active, variance))[1]
-        return self._powers[0] * first - self._powers[1] * second - self._cost(active)
+        key = tuple(sorted(active.tolist()))
+        if key not in self._known_odds:
+            gram = self._overlaps.between(active, active)
+            likelihoods = log_likelihoods(gram, self._products[active], self._powers)
+            self._known_odds[key] = likelihoods - self._cost(active)
+        return self._known_odds[key]
 
     def _cost(self, active: Indices) -> float:
         return self._costs[active].sum() + self.prior.cost(self.terms.groups[active])

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from fkrfe._data import Floats
 from fkrfe._learners.effects import likelihood_powers, whiten
 from fkrfe._learners.least_squares import Rows
-from fkrfe._linear import eigen, inverse_root, unexplained
+from fkrfe._linear import eigen, inverse_factor, inverse_root, lower_times, unexplained
 
 # The values of h: no process, and then from a faint one to one that interpolates.
 PROCESS_VARIANCES = np.append(0, np.geomspace(1e-2, 1e7, 19))
@@ -130,9 +129,9 @@ class Process:
         scale = np.vdot(whitened, beyond_process(whitened)) / len(whitened)
         left = beyond_process(effects)
         penalty = max(scale / variance, 1e-12) * np.eye(len(effects))
-        root = np.linalg.cholesky(left @ effects.T + penalty)
-        extra = solve_triangular(root, left, lower=True)
-        slopes = solve_triangular(root.T, extra @ targets)
+        root = inverse_factor(left @ effects.T + penalty)
+        extra = lower_times(root, left)
+        slopes = root.T @ (extra @ targets)
         in_basis = shrinkages[:, None] * (basis.T @ (targets - effects.T @ slopes))
         smoother = np.column_stack([basis * np.sqrt(shrinkages), extra.T])
         left_out = self.rows.left_out(smoother, targets)

@@ -281,11 +281,9 @@ def describe(
     problem: Problem, effects: Effects, targets: Floats
 ) -> tuple[tuple[Member, ...], Floats]:
     """Sum the terms' gains and importances by group, and predict each row left out."""
-    vectors = effects.terms.vectors.astype(float)
-    penalty = np.eye(len(vectors)) / effects.variance
-    inverse = np.linalg.inv(vectors @ vectors.T + penalty)
-    slopes = inverse @ (vectors @ targets)
-    rises = (slopes**2).sum(axis=1) / inverse.diagonal() / len(targets)
+    basis, root = ridge_basis(effects.terms.vectors, 1 / effects.variance)
+    slopes = root.T @ (basis.T @ targets)
+    rises = (slopes**2).sum(axis=1) / (root**2).sum(axis=0) / len(targets)
     gains, importances = Counter[int](), Counter[int]()
     steps = np.diff(effects.log_odds).tolist()
     for pair, step, rise in zip(
@@ -295,5 +293,4 @@ def describe(
         gains.update(dict.fromkeys(groups, step / len(groups)))
         importances.update(dict.fromkeys(groups, rise))
     members = tuple(Member(j, gain, importances[j]) for j, gain in gains.items())
-    basis = ridge_basis(vectors, 1 / effects.variance)
     return members, problem.rows.left_out(basis, targets)

@@ -294,7 +294,7 @@ def _with_prefixes(problem: Problem, found: Findings, order: Order) -> Findings:
     least, most = max(len(problem.keep), 1), len(order.groups)
     spaced = np.geomspace(least, most, 12).round().astype(int).tolist()
     sizes = {*range(least, min(order.size + 4, least + 16)), order.size, *spaced}
-    basis, y = ridge_basis(order.vectors, order.penalty), problem.objective
+    basis, y = ridge_basis(order.vectors, order.penalty)[0], problem.objective
     steps = {}
     for size in sorted({min(size, most) for size in sizes}, reverse=True):
         groups = order.groups[:size]

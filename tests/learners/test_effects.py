@@ -111,7 +111,7 @@ def test_kept_inner_products_equal_new_ones(seed):
     overlaps, gram = Overlaps(vectors), vectors.astype(float) @ vectors.T
     for size in rng.integers(10, size=8):
         terms = rng.integers(12, size=size)
-        assert_allclose(overlaps.among(terms), gram[terms][:, terms], atol=1e-12)
+        assert_allclose(overlaps.between(terms, terms), gram[terms][:, terms], atol=1e-12)
         assert_allclose(overlaps.with_all(terms), gram[terms], atol=1e-4)
 
 
