@@ -1,6 +1,7 @@
 """Validated data, in the forms that the algorithm and the kernels take."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -80,6 +81,13 @@ class Table:
 
     def take(self, positions: Indices) -> "Table":
         return Table(self.values[:, positions], self.n_levels[positions])
+
+    def map_blocks(self, work: Callable[[Block], NDArray[Any]]) -> NDArray[Any]:
+        """Give each column its result of `work`, as `Columns.map_blocks` does."""
+        results = work(Block(self.values))
+        if (unordered := self.n_levels > 0).any():
+            results[unordered] = work(Block(self.values[:, unordered], unordered=True))
+        return results
 
     def beside(self, other: "Table") -> "Table":
         values = np.vstack([self.values.T, other.values.T]).T

@@ -45,7 +45,10 @@ def inverse_factor(matrix: Floats) -> Floats:
     """Return the inverse of the lower Cholesky factor of a positive definite matrix."""
     if not len(matrix):
         return matrix
-    return scipy.linalg.lapack.dtrtri(np.linalg.cholesky(matrix).T, overwrite_c=True)[0].T
+    upper, has_failed = scipy.linalg.lapack.dpotrf(matrix.T)
+    if has_failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return scipy.linalg.lapack.dtrtri(upper, overwrite_c=True)[0].T
 
 
 def lower_times(lower: Floats, rows: Floats) -> Floats:

@@ -8,6 +8,7 @@ log odds of a model, with natural logarithms.
 from dataclasses import dataclass
 
 Kernel = tuple[str, bool]  # a view of the columns, and whether the kernel is Matern's
+LINEAR: Kernel = "values", False
 
 
 def between(ends: tuple[float, float], share: float) -> float:
@@ -149,21 +150,23 @@ class Tuning:
 
     # The final model
 
-    model_kernels: tuple[Kernel, ...] = (
-        ("values", False),
-        ("scores", True),
-        ("whitened", True),
-    )
-    # These join them if every column has an effect of its own.
-    effect_kernels: tuple[Kernel, ...] = (("curves", False),)
+    model_kernels: tuple[Kernel, ...] = (LINEAR, ("scores", True), ("whitened", True))
+    # If every column has a linear effect of its own, curves replace the first of them.
+    effect_kernels: tuple[Kernel, ...] = (("curves", False), *model_kernels[1:])
+    # The cost of a kernel, for which a variance is chosen.
+    process_cost: float = 1.0
     # The whitened view leaves directions of less than about this variance small.
     whitening_ridge: float = 0.01
     # The kernels are weighed as if there were so many times fewer rows.
     temper: float = 4
     # The model stores at most so many training rows.
     landmarks: int = 400
-    # Its kernels are fitted on at most so many rows for each column, or else 5000.
+    # It is fitted on at most so many rows, or so many for each column if that is more.
+    model_rows: int = 5000
     rows_per_column: int = 50
+    # Beside linear effects, the kernels must first gain on a draw of so many rows, if
+    # there are over twice as many.
+    pilot_rows: int = 1500
     # The prior probability that a model of clear effects needs no forest.
     no_forest: float = 0.75
     # Whether many outputs are also predicted through their principal components.
@@ -172,3 +175,6 @@ class Tuning:
     corrects_optimism: bool = True
     # Whether the two highest and lowest values of y are drawn in towards the rest.
     clips_wild_values: bool = True
+
+
+DEFAULT_TUNING = Tuning()

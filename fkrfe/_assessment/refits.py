@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple, Self, TypeVar
@@ -83,7 +84,7 @@ class Study:
         return is_adjusted and not self.model_lacks_covariates
 
     def with_params(self, **params: Any) -> Self:
-        return replace(self, selector=clone(self.selector).set_params(**params))
+        return replace(self, selector=copy(self.selector).set_params(**params))
 
     def shuffled(self, rows: Indices, moves_weights: bool = True) -> Self:
         """Take y from other rows. X, the groups and the covariates stay."""

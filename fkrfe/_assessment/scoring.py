@@ -64,10 +64,13 @@ class Scoring:
     def of_predictions(
         self, study: Study, predictions: Floats, rows: Indices, as_times: bool = False
     ) -> float:
-        """Score stored predictions, through a proxy estimator that returns them.
+        """Score stored predictions, if need be through a proxy that returns them.
 
         With `as_times`, they are the negated output of a model that predicts times.
         """
+        if self.is_vectorised(study):
+            once = np.ones((1, len(rows)), np.intp)
+            return float(self.of_samples(study, predictions, rows, once, as_times)[0])
         if study.response.task == "classification":
             proxy = _StoredProbabilities(predictions, study.y)
         else:
@@ -110,6 +113,8 @@ class Scoring:
     def is_vectorised(self, study: Study) -> bool:
         """Tell whether it is one of the usual scores, none of which exceeds 1."""
         suits_y = _TASKS.get(self.name) == study.response.task
+        if suits_y and self.name == "roc_auc":
+            suits_y = study.response.values.max() == 1
         return suits_y and not self.is_custom
 
 

@@ -1,7 +1,7 @@
 """The models that FKRFE fits on the columns that it has selected."""
 
 from dataclasses import dataclass
-from math import exp, log
+from math import exp, isqrt, log
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -184,7 +184,7 @@ class FinalModels:
         forest: BaseForest | None = None,
     ) -> Fitted:
         """Fit on the `used` columns of the table, of which the `clear` have effects."""
-        table, tuning = table.take(used), self.config.tuning
+        table = table.take(used)
         if forest is None:
             forest = self._forest(table, take_levels(levels, used), y)
         selected = self.selection.selected
@@ -192,14 +192,9 @@ class FinalModels:
         of_products = len(used) + np.arange(len(products))
         clear = np.append(used.searchsorted(clear), of_products)
         table = with_products(table, products)
-        kernels = tuning.model_kernels
-        if len(clear) == len(table.n_levels):
-            kernels += tuning.effect_kernels
 
         out_of_bag = np.ldexp(forest.oob_prediction_, -forest._exponent)
-        blend = fit_blend(
-            table, y.scaled, out_of_bag, clear, kernels, optimism, tuning, self.seed
-        )
+        blend = fit_blend(table, y.scaled, out_of_bag, clear, optimism, self.seed)
         model = BlendedModel()._hold(blend, forest, y.scaled, products)
         with np.errstate(over="ignore"):
             left_out = np.ldexp(blend.left_out, forest._exponent)
@@ -213,7 +208,8 @@ class FinalModels:
                 n_rows, is_alone = len(table.values), self.config.forests_alone
                 forest.n_estimators, min_split = final_size(n_rows, y, is_alone)
                 if y.task == "regression":
-                    forest.max_features = n_tried(len(table.n_levels))
+                    d = len(table.n_levels)  # A wide forest is seldom needed, and slow.
+                    forest.max_features = min(n_tried(d), 3 * isqrt(d))
             return forest._fit_table(table, y, levels, self.threads, min_split)
         if is_classifier(forest) and are_unusual(labels := y.labels):
             forest.fit(table.values, y.values, sample_weight=y.design.weights)

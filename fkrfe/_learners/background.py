@@ -15,7 +15,7 @@ from scipy.linalg.blas import dsyrk
 from fkrfe._data import Floats, Indices, Singles
 from fkrfe._learners.features import Blocks
 from fkrfe._learners.least_squares import Rows
-from fkrfe._learners.process import PROCESS_VARIANCES, Process
+from fkrfe._learners.process import PROCESS_VARIANCES, Process, noise_floor
 from fkrfe._linear import unexplained
 from fkrfe._outcomes import Target
 from fkrfe._tuning import Tuning, between
@@ -109,9 +109,7 @@ class Background:
     def _log_likelihoods(self, target: Target) -> Floats:
         """Return `Process.log_likelihoods` for each output, or for all classes."""
         targets = self.rows.targets(target.deviations)
-        # The floor falls on the effects alone, so a measured y is spared it here. Any
-        # other target is far from Gaussian once it is nearly fitted.
-        floor = 1e-4 if target.has_spread else self.tuning.noise_floor
+        floor = noise_floor(target)
         parts = np.hsplit(targets, targets.shape[1] if target.is_joint else 1)
         found = [
             self.process.log_likelihoods(part, self.effects, self.variance, floor)

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import softmax
 
 from fkrfe._data import Floats, Indices, Table
-from fkrfe._learners import effects
+from fkrfe._learners.effects import likeliest_variance
 from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import Rows
-from fkrfe._learners.process import PROCESS_VARIANCES, Process, matern
+from fkrfe._learners.process import PROCESS_VARIANCES, Fit, Process, matern, noise_floor
 from fkrfe._linear import unexplained
 from fkrfe._outcomes import SingleTarget
-from fkrfe._tuning import Kernel, Tuning
+from fkrfe._tuning import LINEAR, Kernel
 
 
 class Optimism(NamedTuple):
@@ -76,7 +76,8 @@ class Views:
 
     def split(self, view: str) -> list[Floats]:
         """Return a view at the landmarks, and at the table's rows."""
-        return np.split(getattr(self, view), [self._n_landmarks], axis=1)
+        values, count = getattr(self, view), self._n_landmarks
+        return [values[:, :count], values[:, count:]]
 
 
 def kernel_between(known: Floats, new: Floats, is_matern: bool) -> Floats:
@@ -87,14 +88,57 @@ def kernel_between(known: Floats, new: Floats, is_matern: bool) -> Floats:
     return matern(products, (new**2).sum(axis=0), (known**2).sum(axis=0))
 
 
+class Regression:
+    """Some rows of a table and a target, with linear effects of the `clear` columns."""
+
+    def __init__(
+        self,
+        landmarks: Table,
+        table: Table,
+        target: SingleTarget,
+        clear: Indices,
+        rows: Rows,
+    ) -> None:
+        self.rows, self._tuning = rows, target.design.tuning
+        sample = Table(table.values[rows.indices], table.n_levels)
+        self.views = Views(landmarks, sample, self._tuning.whitening_ridge)
+        self.targets = rows.targets(target.deviations)
+        self.is_clear = np.isin(self.views.features.owners, clear)
+        values = self.views.split("values")[1][self.is_clear]
+        self._effects = rows.centre(values) / np.sqrt(len(rows.indices))
+        self._floor = noise_floor(target)
+        self._variance = likeliest_variance(self._effects, self.targets, self._floor)
+
+    @cached_property
+    def effects_alone(self) -> Fit:
+        process = Process.of_features(self.rows, self._effects[:0])
+        return process.fit(self.targets, self._effects, self._variance, 0)
+
+    def with_kernel(self, kernel: Kernel) -> Fit | None:
+        """Add a process at its likeliest variance, unless it gains under its cost."""
+        process, given = self._process(kernel), (self._effects, self._variance)
+        likelihoods = process.log_likelihoods(self.targets, *given, self._floor)[:, -1]
+        if likelihoods.max() <= likelihoods[0] + self._tuning.process_cost:
+            return None
+        return process.fit(self.targets, *given, PROCESS_VARIANCES[likelihoods.argmax()])
+
+    def _process(self, kernel: Kernel) -> Process:
+        known, new = self.views.split(kernel[0])
+        if kernel == LINEAR:
+            return Process.of_features(self.rows, new)
+        between = kernel_between(known, new, kernel[1])
+        if between.shape[0] == between.shape[1]:
+            return Process.of_kernel(self.rows, between)
+        among = kernel_between(known, known, kernel[1])
+        return Process.of_landmarks(self.rows, between, among)
+
+
 def fit_blend(
     table: Table,
     target: SingleTarget,
     out_of_bag: Floats,
     clear: Indices,
-    kernels: Sequence[Kernel],
     optimism: Optimism,
-    tuning: Tuning,
     seed: int,
 ) -> Blend:
     """Fit each kernel beside linear effects of the `clear` columns, and weigh them.
@@ -102,34 +146,35 @@ def fit_blend(
     The kernels' weights, and then the forest's, follow the likelihood of their left-out
     errors. `optimism.error` is a share of the target's variance.
     """
-    design, d = target.design, len(table.n_levels)
-    rows = Rows.sample(design, max(5000, tuning.rows_per_column * d), seed)
+    design, tuning, d = target.design, target.design.tuning, len(table.n_levels)
     stored = Rows.sample(design, tuning.landmarks, seed).indices
     landmarks = Table(table.values[stored], table.n_levels)
-    sample = Table(table.values[rows.indices], table.n_levels)
-    views = Views(landmarks, sample, tuning.whitening_ridge)
-    targets, n = rows.targets(target.deviations), len(rows.indices)
+
+    def regression_on(n_rows: int) -> Regression:
+        rows = Rows.sample(design, n_rows, seed)
+        return Regression(landmarks, table, target, clear, rows)
+
+    regression = regression_on(max(tuning.model_rows, tuning.rows_per_column * d))
+    rows, targets, n = regression.rows, regression.targets, len(regression.targets)
     masses = np.bincount(design.units[rows.indices], rows.weights)
     n_units = masses.sum() ** 2 / (masses**2).sum()  # Kish's effective number
 
-    values, is_clear = views.split("values")[1], np.isin(views.features.owners, clear)
-    vectors = rows.centre(values[is_clear]) / np.sqrt(n)
-    variance = effects.likeliest_variance(vectors, targets, tuning.noise_floor)
+    kernels = tuning.effect_kernels if len(clear) == d else tuning.model_kernels
+    are_needed = True
+    if len(clear) == d and n > 2 * tuning.pilot_rows:
+        are_needed = any(map(regression_on(tuning.pilot_rows).with_kernel, kernels))
     fits = []
-    linear = np.zeros((len(kernels), len(values), targets.shape[1]))
-    coefficients = np.zeros((len(linear), len(stored), targets.shape[1]))
+    linear = np.zeros((len(kernels), len(regression.is_clear), targets.shape[1]))
+    coefficients = np.zeros((len(kernels), len(stored), targets.shape[1]))
     for i, kernel in enumerate(kernels):
-        process = _process(views, kernel, rows)
-        likelihoods = process.log_likelihoods(
-            targets, vectors, variance, tuning.noise_floor
-        )
-        h = PROCESS_VARIANCES[likelihoods[:, -1].argmax()]
-        fits.append(fit := process.fit(targets, vectors, variance, h))
-        linear[i, is_clear] = fit.slopes / np.sqrt(n)
-        if kernel == ("values", False):
-            linear[i] += fit.coefficients
+        if not (are_needed and (fit := regression.with_kernel(kernel))):
+            fit = regression.effects_alone
+        elif kernel == LINEAR:
+            linear[i] = fit.coefficients
         else:
             coefficients[i] = fit.coefficients
+        linear[i, regression.is_clear] += fit.slopes / np.sqrt(n)
+        fits.append(fit)
 
     errors = [unexplained(fit.left_out, targets) for fit in fits]
     shares = _posterior(errors, n_units / tuning.temper)
@@ -153,7 +198,7 @@ def fit_blend(
     shares *= 1 - weight
     slopes = np.tensordot(shares, linear, 1)
     coefficients *= shares[:, None, None]
-    fitted = smooth_scores(views, kernels, slopes, coefficients)
+    fitted = smooth_scores(regression.views, kernels, slopes, coefficients)
     return Blend(
         landmarks=landmarks.values,
         kernels=kernels,
@@ -182,16 +227,6 @@ def mixing_weight(
     chances = _posterior(errors, n)
     chances[0] *= 1 + len(grid) * chance_of_zero / (1 - chance_of_zero)
     return float(chances @ grid / chances.sum())
-
-
-def _process(views: Views, kernel: Kernel, rows: Rows) -> Process:
-    known, new = views.split(kernel[0])
-    if kernel == ("values", False):
-        return Process.of_features(rows, new)
-    between = kernel_between(known, new, kernel[1])
-    if between.shape[0] == between.shape[1]:
-        return Process.of_kernel(rows, between)
-    return Process.of_landmarks(rows, between, kernel_between(known, known, kernel[1]))
 
 
 def smooth_scores(

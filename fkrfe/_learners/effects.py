@@ -32,6 +32,7 @@ from fkrfe._tuning import Tuning
 
 NO_COLUMN = -1
 VARIANCES = 4.0 ** np.arange(1, 11)  # the values of g, which are equally likely
+_FINE = np.geomspace(VARIANCES[0], VARIANCES[-1], 200)
 
 
 @dataclass(frozen=True)
@@ -243,23 +244,20 @@ def whiten(targets: Floats, floor: float) -> Floats:
     values, vectors = eigen(scaled.T @ scaled, 1e-9 * np.vdot(scaled, scaled))
     if not len(values):
         return np.zeros((len(targets), 1))
-    return scaled @ vectors / np.sqrt(values + floor * values.mean())
-
-
-def limit_leverage(whitened: Floats, most: float) -> Floats:
-    """Shrink each row that holds over `most` of the (n, k) targets' directions.
-
-    A class of a few rows is far from Gaussian, and any column can seem to fit it. What
-    is cut off counts as noise. A row may always hold four times the mean.
-    """
-    leverages = (whitened**2).sum(axis=1, keepdims=True)
-    most = max(most, 4 * leverages.mean())
-    return whitened * np.sqrt(most / leverages.clip(most))
+    return scaled @ vectors / np.sqrt(values + floor * values.sum() / len(values))
 
 
 def whitened_targets(targets: Floats, tuning: Tuning) -> Floats:
-    """Return (n, k) targets as the marginal likelihood takes them."""
-    return limit_leverage(whiten(targets, tuning.noise_floor), tuning.most_leverage)
+    """Return (n, k) targets as the marginal likelihood takes them.
+
+    A class of a few rows is far from Gaussian, and any column can seem to fit it. So a
+    row that holds over `most_leverage` of the targets' directions is shrunk, and what
+    is cut off counts as noise. A row may always hold four times the mean.
+    """
+    whitened = whiten(targets, tuning.noise_floor)
+    leverages = (whitened**2).sum(axis=1, keepdims=True)
+    most = max(tuning.most_leverage, 4 * leverages.sum() / len(leverages))
+    return whitened * np.sqrt(most / np.maximum(leverages, most))
 
 
 def beyond(given: Floats, vectors: Singles, whitened: Floats) -> tuple[Singles, Floats]:
@@ -298,20 +296,26 @@ def matrices(gram: Floats, products: Floats, variance: float) -> Floats:
 
 
 def log_likelihoods(
-    gram: Floats, products: Floats, powers: tuple[float, float]
+    gram: Floats,
+    products: Floats,
+    powers: tuple[float, float],
+    variances: Floats = VARIANCES,
 ) -> Floats:
     """Return the log marginal likelihood at each value of g, from Z Z' and Z T."""
     roots = (np.linalg.eigvalsh(matrices(gram, products, 1)) - 1).clip(0)
-    first, second = np.log1p(VARIANCES[:, None, None] * roots).sum(axis=2).T
+    first, second = np.log1p(variances[:, None, None] * roots).sum(axis=2).T
     return powers[0] * first - powers[1] * second
 
 
 def likeliest_variance(vectors: Floats, targets: Floats, floor: float) -> float:
-    """Estimate g for (a, n) terms and (n, k) targets."""
+    """Estimate g for (a, n) terms and (n, k) targets.
+
+    Hundreds of terms tell it to within a tenth, so the grid is finer than a search's.
+    """
     whitened = whiten(targets, floor)
     powers = likelihood_powers(*whitened.shape)
-    by_variance = log_likelihoods(vectors @ vectors.T, vectors @ whitened, powers)
-    return float(VARIANCES[by_variance.argmax()])
+    gram, products = vectors @ vectors.T, vectors @ whitened
+    return float(_FINE[log_likelihoods(gram, products, powers, _FINE).argmax()])
 
 
 def ridge_basis(vectors: Singles, penalty: float) -> tuple[Floats, Floats]:

@@ -100,8 +100,7 @@ class Features:
             known[ranks == 0] = np.nan
         if not self._new.size:
             return known
-        pairs = zip(self._new, self._known, known, strict=True)
-        return np.hstack([known, [_interpolate(*pair) for pair in pairs]])
+        return np.hstack([known, _interpolate(self._new, self._known, known, counts)])
 
     @cached_property
     def _ranks(self) -> tuple[Codes, Codes]:
@@ -192,14 +191,14 @@ def _indicators(table: Table) -> tuple[Indices, Indices]:
     return np.concatenate(owners)[order], np.concatenate(levels)[order]
 
 
-def _interpolate(new: Floats, known: Floats, quantiles: Floats) -> Floats:
-    """Place new values among the known ones."""
-    present = ~np.isnan(known)
-    if not present.any():
-        return np.full(len(new), np.nan)
+def _interpolate(new: Floats, known: Floats, quantiles: Floats, counts: Codes) -> Floats:
+    """Place new values among the known ones, of which `counts` are not missing."""
     # With the largest magnitude as the unit, no slope overflows.
-    unit = np.abs(known).max(where=np.isfinite(known), initial=0) or 1
+    units = np.abs(known).max(axis=1, where=np.isfinite(known), initial=0, keepdims=True)
+    units[units == 0] = 1
     with np.errstate(over="ignore"):
-        knots, first = np.unique((known[present] / unit).clip(-2, 2), return_index=True)
-        places = np.interp((new / unit).clip(-2, 2), knots, quantiles[present][first])
+        knots, new = np.sort((known / units).clip(-2, 2)), (new / units).clip(-2, 2)
+    places, heights = np.full(new.shape, np.nan), np.sort(quantiles)
+    for j in np.flatnonzero(counts):
+        places[j] = np.interp(new[j], knots[j, : counts[j]], heights[j, : counts[j]])
     return np.where(np.isnan(new), np.nan, places)

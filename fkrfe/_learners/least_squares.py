@@ -135,21 +135,34 @@ def _solve(roots: Floats, errors: Floats) -> NDArray[Any]:
 def effective_rows(scores: Floats, target: Target) -> float:
     """Return 1 / the variance of the target's correlation with an idle feature.
 
-    That is n for plain rows. Unequal weights lower it, and so do groups, as far as both
-    the target and the (m, n) `scores` of some features are alike within them.
+    That is n for plain rows. Unequal weights lower it, and so does `design_effect`.
     """
-    weights, groups = target.design.row_weights, target.design.groups
-    outputs = target.deviations.T / (np.abs(target.deviations).max() or 1)
-    terms, n = weights * outputs, len(weights)
-    variance = (terms**2).sum()
-    if groups is not None and (n_pairs := (np.bincount(groups) ** 2).sum() - n):
+    weights, outputs = target.design.row_weights, _outputs(target)
+    if not (variance := ((weights * outputs) ** 2).sum()):
+        return len(weights)
+    effective = weights.sum() * (weights * outputs**2).sum() / variance
+    return float(np.clip(effective / design_effect(scores, target), 1, len(weights)))
 
-        def within(rows: Floats) -> float:
-            """Sum the products of two different rows of one group."""
-            return sum((np.bincount(groups, r) ** 2).sum() - (r**2).sum() for r in rows)
 
-        squares = (scores**2).mean(axis=1).sum()
-        alike = within(scores) / (n_pairs * squares) if squares else 1
-        variance += np.clip(alike, 0, 1) * max(within(terms), 0)
-    effective = weights.sum() * (terms * outputs).sum() / variance if variance else n
-    return float(np.clip(effective, 1, n))
+def design_effect(scores: Floats, target: Target) -> float:
+    """Return the factor by which groups raise the variance of that correlation.
+
+    They do so as far as both the target and the (m, n) `scores` of some features are
+    alike within them.
+    """
+    groups, terms = target.design.groups, target.design.row_weights * _outputs(target)
+    if groups is None or not (n_pairs := (np.bincount(groups) ** 2).sum() - len(groups)):
+        return 1.0
+
+    def within(rows: Floats) -> float:
+        """Sum the products of two different rows of one group."""
+        return sum((np.bincount(groups, r) ** 2).sum() - (r**2).sum() for r in rows)
+
+    squares = (scores**2).mean(axis=1).sum()
+    alike = np.clip(within(scores) / (n_pairs * squares), 0, 1) if squares else 1
+    return float(1 + alike * max(within(terms), 0) / ((terms**2).sum() or 1))
+
+
+def _outputs(target: Target) -> Floats:
+    """Return the deviations, (k, n), in a unit in which no square overflows."""
+    return target.deviations.T / (np.abs(target.deviations).max() or 1)

@@ -97,7 +97,7 @@ class Posterior:
         self.squares = np.einsum("jn,jn->j", self._vectors, self._vectors)
         products = self._vectors @ self._targets.astype(np.float32)
         self._products, self._overlaps = products.astype(float), Overlaps(self._vectors)
-        self._known_odds: dict[tuple[int, ...], Floats] = {}
+        self._known_odds: dict[tuple[int, ...], Floats] = {(): np.zeros(1)}
 
         # The most skewed target decides. One of small scale counts for less.
         unit = targets / (np.abs(targets).max() or 1)
@@ -118,9 +118,10 @@ class Posterior:
         """
         tuning = self.prior.tuning
         most_terms = max(int(self.prior.n_rows / 2), 1)
-        best, best_odds = start[:0], 0.0
-        variance = VARIANCES[1]
+        best, variance = start[:0], VARIANCES[1]
         widest = start[:most_terms]
+        if self._log_odds(widest).max() > 0:
+            best, variance = widest, VARIANCES[self._log_odds(widest).argmax()]
         n_idle = 0
         while n_idle < most_idle:
             n_more = min(len(widest), tuning.working_terms)
@@ -135,12 +136,9 @@ class Posterior:
             found = working[stepwise.active]
 
             n_idle += 1
-            if {*found} != {*best}:
-                log_odds = self._log_odds(found)
-                if log_odds.max() > best_odds + 1e-3:
-                    best, best_odds = found, log_odds.max()
-                    variance = VARIANCES[log_odds.argmax()]
-                    n_idle = 0
+            log_odds = self._log_odds(found)
+            if log_odds.max() > self._log_odds(best).max() + 1e-3:
+                best, variance, n_idle = found, VARIANCES[log_odds.argmax()], 0
             if n_idle and {*widest} == {*last_widest}:
                 break  # The next climb would repeat this one.
         if self.prior.groups.are_given:

@@ -14,10 +14,12 @@ from fkrfe._data import Floats
 from fkrfe._learners.effects import likelihood_powers, whiten
 from fkrfe._learners.least_squares import Rows
 from fkrfe._linear import eigen, inverse_factor, inverse_root, lower_times, unexplained
+from fkrfe._outcomes import Target
 
 # The values of h: no process, and then from a faint one to one that interpolates.
 PROCESS_VARIANCES = np.append(0, np.geomspace(1e-2, 1e7, 19))
 MATERN_LENGTH = 1.5  # in root mean square norms of a row
+LEAST_FLOOR = 1e-4  # on the noise, so that an exact fit has a finite likelihood
 _ROUNDING = 1e-13  # of a kernel's trace
 
 
@@ -30,6 +32,16 @@ def matern(products: Floats, squares: Floats, known_squares: Floats) -> Floats:
     decay = np.exp(-distances)
     distances += 1
     return np.multiply(distances, decay, out=decay)
+
+
+def noise_floor(target: Target) -> float:
+    """Return the share of a target's variance that counts as noise whatever the fit.
+
+    The floor falls on the effects alone, so a process could gain merely by taking their
+    place. A measured y is therefore spared it. Any other target is far from Gaussian
+    once it is nearly fitted, and needs it.
+    """
+    return LEAST_FLOOR if target.has_spread else target.design.tuning.noise_floor
 
 
 class Fit(NamedTuple):
@@ -140,6 +152,6 @@ class Process:
     def left_out_error(self, targets: Floats) -> float:
         """Return the share of variance that the process alone leaves, at its best h."""
         no_effects = np.empty((0, len(targets)))
-        likelihoods = self.log_likelihoods(targets, no_effects, 1, 1e-4)
+        likelihoods = self.log_likelihoods(targets, no_effects, 1, LEAST_FLOOR)
         h = PROCESS_VARIANCES[likelihoods.argmax()]
         return unexplained(self.fit(targets, no_effects, 1, h).left_out, targets)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fkrfe._data import Codes, Floats, Indices, Table, has_fractions
 from fkrfe._linear import orthonormal
 from fkrfe._ranks import mid_ranks
+from fkrfe._tuning import DEFAULT_TUNING, Tuning
 
 # A numeric covariate counts as a category if it has at most 3 values, or at most
 # `FEW_VALUES` with `ROWS_PER_VALUE` rows for each.
@@ -175,6 +176,7 @@ class Design:
     groups: Codes | None = None  # 0..g-1, all used, by first appearance
     covariates: Covariates | None = None
     trades_groups: bool = False  # in permutations, even if y varies within them
+    tuning: Tuning = DEFAULT_TUNING
 
     @cached_property
     def row_weights(self) -> Floats:

@@ -60,7 +60,8 @@ class Target(ABC):
     @cached_property
     def means(self) -> Floats:
         """The weighted mean of each column: (k,)."""
-        return np.average(self.matrix, axis=0, weights=self.design.row_weights)
+        weights = self.design.row_weights
+        return (self.matrix * weights[:, None]).sum(axis=0) / weights.sum()
 
     @property
     def scales(self) -> Floats:
@@ -357,13 +358,14 @@ class ClassTarget(SingleTarget):
         labels = (n * self.matrix[rows] + self.means) / (n + 1)
         weights = self.design.row_weights[rows]
         shares = (weights / weights.sum())[:, None]
-        terms = _softmax_terms(scores, self.means)
+        by_cell = _softmax_terms(scores, self.means).reshape(-1, 2)
 
         def loss(point: Floats) -> tuple[float, Floats]:
-            logs = scipy.special.log_softmax(terms @ point[:2] + point[2:], axis=1)
+            logits = (by_cell @ point[:2]).reshape(labels.shape) + point[2:]
+            logs = logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
             errors = shares * (np.exp(logs) - labels)
-            gradient = np.append(np.tensordot(errors, terms, 2), errors.sum(axis=0))
-            return -(shares * labels * logs).sum(), gradient
+            gradient = np.concatenate([errors.ravel() @ by_cell, errors.sum(axis=0)])
+            return -float(np.vdot(shares * labels, logs)), gradient
 
         bounds = [(0, None)] * 2 + [(None, None)] * len(start)
         point = np.append([0, 1], start)

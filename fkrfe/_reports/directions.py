@@ -52,8 +52,8 @@ def describe_columns(
     places = indices.searchsorted(selected)
     is_open = (signs[places] == 0) & ~turns[places]
     if is_open.any() and 1 < len(selected) < columns.n_rows / 2:
-        beside = describer.beside(columns.take(selected), marked[places])
-        signs[places[is_open]] = beside.signs[is_open]
+        judged, table = places[is_open], columns.take(selected)
+        signs[judged] = describer.beside(table, is_open, marked[judged]).signs
 
     has_order = np.ones(len(indices), bool)
     for place, j in enumerate(indices.tolist()):
@@ -121,19 +121,22 @@ class _Describer:
         missing = np.isnan(table.values).mean(axis=0)
         return _Description(signs * ~turns, turns, marked, highest, missing)
 
-    def beside(self, table: Table, marked: Indices) -> _Shape:
-        """Judge each column with the trends of all the others taken out."""
+    def beside(
+        self, table: Table, is_judged: NDArray[np.bool_], marked: Indices
+    ) -> _Shape:
+        """Judge some of the columns, each with the trends of all the others taken out."""
         bins, ranks = self._bin(table)
         targets = self._target_of(marked)
         x = self._y.design.residualize(ranks.T).T
-        gram = (x * self._weights) @ x.T
-        inverse = np.linalg.inv(gram + 1e-7 * len(self._weights) * np.eye(len(x)))
-        duals = inverse @ x
-        slopes = (targets * self._weights) @ duals.T  # of each target on all columns
-        # These are the two axes of each column's added-variable plot.
-        partial_x = duals / inverse.diagonal()[:, None]
-        partial_y = targets - slopes @ x + slopes.diagonal()[:, None] * partial_x
-        return self._shape(bins, ranks, partial_x, partial_y)
+        weighted = x * np.sqrt(self._weights)
+        ridge = 1e-7 * len(self._weights) * np.eye(len(x))
+        inverse = np.linalg.inv(weighted @ weighted.T + ridge)
+        slopes = (targets * self._weights) @ x.T @ inverse  # of each target on them all
+        # These are the two axes of each judged column's added-variable plot.
+        partial_x = inverse[is_judged] @ x / inverse.diagonal()[is_judged, None]
+        own_slopes = slopes[:, is_judged].diagonal()[:, None]
+        partial_y = targets - slopes @ x + own_slopes * partial_x
+        return self._shape(bins[is_judged], ranks[is_judged], partial_x, partial_y)
 
     def _target_of(self, marked: Indices) -> Floats:
         """Return each column's target, (d, n): y's order, or else the one it marks."""

@@ -150,7 +150,13 @@ def _category_p_value(steps: Steps, spread: float, column: Floats) -> float:
 
 
 def step_up(p_values: Floats, n_tested: int) -> Floats:
-    """Return Benjamini and Hochberg's q-values. Tests that are not given have p = 1."""
-    untested = np.ones(max(n_tested - len(p_values), 0))
-    q_values = scipy.stats.false_discovery_control(np.append(p_values, untested))
-    return q_values[: len(p_values)]
+    """Return Benjamini and Hochberg's q-values. Tests that are not given have p = 1.
+
+    SciPy's function needs those too, and takes twenty times as long in a small fit.
+    """
+    order = np.argsort(p_values)[::-1]
+    ranks = np.arange(len(order), 0, -1)
+    q_values = np.empty(len(order))
+    adjusted = p_values[order] * (max(n_tested, len(order)) / ranks)
+    q_values[order] = np.minimum.accumulate(adjusted).clip(max=1)
+    return q_values

@@ -16,7 +16,7 @@ from scipy.special import chdtri
 
 from fkrfe import _pairs
 from fkrfe._columns import Columns
-from fkrfe._data import Block, Floats, Indices, Table
+from fkrfe._data import Block, Floats, Indices
 from fkrfe._ranks import commonest
 from fkrfe._screening.screen import highest
 from fkrfe._simd import level_code
@@ -86,13 +86,6 @@ def pack_block(block: Block) -> Packed:
     return packed
 
 
-def _pack_table(table: Table) -> Packed:
-    packed = pack_block(Block(table.values))
-    unordered = table.n_levels > 0
-    packed[unordered] = pack_block(Block(table.values[:, unordered], unordered=True))
-    return packed
-
-
 def _pack_pieces(block: Block) -> Iterator[tuple[Indices, Packed]]:
     """Yield positions in the block and their planes, but not for columns too rare."""
     values = block.values
@@ -144,7 +137,7 @@ def best_partners(
     """
     # A floor that is known beforehand makes the result the same for any blocks.
     floor = chdtri(1, min(SURPLUS * count / (len(anchors) * columns.n_columns), 1))
-    work = _Partners(_pack_table(columns.take(anchors)), targets, floor)
+    work = _Partners(columns.take(anchors).map_blocks(pack_block), targets, floor)
     scores, places = columns.map_blocks(work, threads).T
     best = np.sort(highest(scores, count, 0))
     best = best[scores[best] > 0]

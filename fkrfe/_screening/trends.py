@@ -75,7 +75,7 @@ class Trends:
         y = response.objective()
         ones = np.ones(y.design.n_rows)
         residuals = y.design.row_weights[:, None] * y.deviations
-        if y.n_free > 1:
+        if residuals.shape[1] > 1:
             residuals = orthonormal(residuals, ones)
         if covariates is None:
             basis = y.design.covariate_basis

@@ -10,15 +10,15 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 from fkrfe._columns import Columns
 from fkrfe._columns.groups import Groups, places_in
 from fkrfe._data import Floats, Indices, Table, largest_first
-from fkrfe._learners.effects import Prior, limit_leverage, whiten
-from fkrfe._learners.features import SHAPES, Features
+from fkrfe._learners.effects import Prior
+from fkrfe._learners.features import Features
 from fkrfe._learners.forest import Learner
-from fkrfe._learners.least_squares import Rows, effective_rows
+from fkrfe._learners.least_squares import Rows, design_effect, effective_rows
 from fkrfe._learners.process import Process
 from fkrfe._outcomes import Response, Target
 from fkrfe._outcomes.slices import NSlices
@@ -27,6 +27,7 @@ from fkrfe._progress import Progress
 from fkrfe._screening.groups import GroupNull, screen_groups
 from fkrfe._screening.p_values import step_up
 from fkrfe._screening.screen import Screen, highest, paper_size, screen
+from fkrfe._screening.trends import Trends
 from fkrfe._threads import Threads
 from fkrfe._tuning import Tuning
 
@@ -203,10 +204,12 @@ def screen_first(setup: Setup) -> Problem:
     setup = replace(setup, objective=scales[trend])
     design = setup.objective.design
     rows = Rows(design, np.arange(design.n_rows))
-    targets = rows.targets(setup.objective.deviations)
 
-    n_rows = _independent_rows(setup.objective, table)
-    by_column = _p_values(setup, table, rows, targets, n_rows)
+    # Only groups of rows need the columns' scores.
+    scores = Features(table).scores if design.groups is not None else table.values.T
+    n_rows = effective_rows(scores, setup.objective)
+    n_rows = max(n_rows * (1 - design.covariate_basis.shape[1] / design.n_rows), 1)
+    by_column = _p_values(setup.response, table, design_effect(scores, setup.objective))
     significant = _significant(setup, screened, by_column)
     # If they fill the screen, there may be any number of them beyond it.
     favoured = significant if 2 * len(significant) <= len(screened) else screened[:0]
@@ -220,7 +223,7 @@ def screen_first(setup: Setup) -> Problem:
         trend=trend,
         prior=Prior(setup.groups, n_rows, setup.keep, setup.tuning, favoured),
         rows=rows,
-        targets=targets,
+        targets=rows.targets(setup.objective.deviations),
     )
 
 
@@ -253,37 +256,11 @@ def _best_trend(setup: Setup, table: Table, scales: dict[str, Target]) -> str:
     return min(scales, key=error)
 
 
-def _independent_rows(y: Target, table: Table) -> float:
-    """Count the rows that the weights, the groups and the covariates leave."""
-    design = y.design
-    n_rows = float(design.n_rows)
-    if design.weights is not None or design.groups is not None:
-        n_rows = effective_rows(Features(table).scores, y)
-    return max(n_rows * (1 - design.covariate_basis.shape[1] / design.n_rows), 1)
-
-
-def _p_values(
-    setup: Setup, table: Table, rows: Rows, targets: Floats, n_rows: float
-) -> Floats:
-    """Test each column of the table for a trend, or for a bend, which is a U shape.
-
-    Under independence, n r^2 summed over the whitened targets is chi-squared. A trend
-    gets nine tenths of the level.
-    """
-    features = Features(table)
-    whitened = limit_leverage(whiten(targets, 0), setup.tuning.most_leverage)
-    p_values = np.ones(len(table.n_levels))
-    units = np.empty((len(SHAPES), len(features.owners), len(targets)), np.float32)
-    features.write_units(units, np.empty(units.shape[:2], np.float32))
-    for shape, share in ("scores", 0.9), ("bend", 0.1):
-        centred = units[SHAPES.index(shape)]
-        if not rows.are_plain:
-            centred = rows.centre(centred)
-        squares = ((centred @ whitened.astype(np.float32)) ** 2).sum(axis=1)
-        scores = n_rows * squares / np.einsum("jn,jn->j", centred, centred).clip(1e-9)
-        adjusted = chi2.sf(scores, whitened.shape[1]) / share
-        np.minimum.at(p_values, features.owners, adjusted)
-    return p_values
+def _p_values(response: Response, table: Table, inflation: float) -> Floats:
+    """Test each column for a trend or a bend, by a chi-square over its `inflation`."""
+    tests = Trends.prepare(response)
+    chi_squares = table.map_blocks(tests.priorities) / inflation
+    return chdtrc(tests.residuals.shape[2], chi_squares.clip(0))
 
 
 def _significant(setup: Setup, screened: Indices, by_column: Floats) -> Indices:

@@ -46,7 +46,10 @@ def fit_background(problem: Problem, found: Findings) -> Background:
     rows = Rows.sample(problem.objective.design, tuning.background_rows, problem.seed)
     rng = np.random.default_rng(problem.seed)
     drawn = rng.choice(p, min(tuning.background_columns, p), replace=False)
-    others = np.setdiff1d(drawn, problem.groups.union(join(problem.keep, found.groups)))
+    is_other = np.zeros(p, bool)
+    is_other[drawn] = True
+    is_other[problem.groups.union(join(problem.keep, found.groups))] = False
+    others = np.flatnonzero(is_other)
     blocks = read_features(problem.columns, others, rows.indices)
     vectors = np.empty((0, len(rows.indices)))
     variance, log_priors = 1.0, np.zeros(1)
@@ -295,10 +298,12 @@ def _with_prefixes(problem: Problem, found: Findings, order: Order) -> Findings:
     spaced = np.geomspace(least, most, 12).round().astype(int).tolist()
     sizes = {*range(least, min(order.size + 4, least + 16)), order.size, *spaced}
     basis, y = ridge_basis(order.vectors, order.penalty)[0], problem.objective
-    steps = {}
+    places = {group: place for place, group in enumerate(order.groups.tolist())}
+    entries = [places.get(group, most) for group in order.owners.tolist()]
+    least_sizes, steps = np.maximum.accumulate(np.array(entries, np.intp)) + 1, {}
     for size in sorted({min(size, most) for size in sizes}, reverse=True):
         groups = order.groups[:size]
-        n_vectors = np.isin(order.owners, groups).cumprod().sum()
+        n_vectors = least_sizes.searchsorted(size, "right")
         left_out = problem.rows.left_out(basis[:, :n_vectors], problem.targets)
         prediction = y.as_prediction(problem.rows.restore(left_out))
         if order.learner == "additive" and size == order.size and found.members:
