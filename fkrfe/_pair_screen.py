@@ -1,19 +1,20 @@
 """The scan of all pairs of columns, as a function."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._columns.reading import open_columns
-from fkrfe._learners.pairs import MOST_MAIN_EFFECTS, main_effects, p_values, score_pairs
+from fkrfe._learners.pairs import main_effects, p_values, score_pairs
 from fkrfe._parameters import check
 from fkrfe._reports.tables import PrintedTable
 from fkrfe._screening.pair_scan import best_of_all, pack_block
 from fkrfe._screening.screen import screen
 from fkrfe._selection.pairs import check_width, count_pairs, scan_targets
 from fkrfe._threads import Threads, one_blas_thread
-from fkrfe._validation import read_training
+from fkrfe._validation import Training, read_training
 from fkrfe._validation.diagnostics import warn_of_dependence
 from fkrfe._warnings import warn_once
 
@@ -73,19 +74,25 @@ def screen_pairs(
     if p < 2:
         raise ValueError("X has 1 feature(s), and a pair takes two. Pass all columns.")
     with warn_once(), Threads(n_jobs) as threads, one_blas_thread:
-        data = read_training(X, y, task)
-        columns, response = data.columns, data.response
-        n = columns.n_rows
-        rng = np.random.default_rng(0)
-        singles = screen(columns, response, None, MOST_MAIN_EFFECTS, rng, threads)
-        table = columns.take(singles.varying)
-        warn_of_dependence(data, table)
-        left = main_effects(table, response, n, p, given=np.empty((0, n)))
-        packed = columns.map_blocks(pack_block, threads)
-        count = min(max(2 * int(k), LEAST_REFITTED), count_pairs(p))
-        targets = scan_targets(left.residuals, response)
-        pairs = best_of_all(packed, targets, count, threads)
-        scores = score_pairs(columns, pairs, left, response).scores
+        return best_pairs(read_training(X, y, task), int(k), threads)
+
+
+def best_pairs(data: Training, k: int, threads: Threads) -> PrintedTable:
+    """Do as `screen_pairs`, on data that have been validated."""
+    columns, response = data.columns, data.response
+    n, p, tuning = columns.n_rows, columns.n_columns, response.design.tuning
+    rng = np.random.default_rng(0)
+    singles = screen(
+        columns, response, None, max(tuning.most_main_effects, 1), rng, threads
+    )
+    table = columns.take(singles.varying)
+    warn_of_dependence(data, table)
+    left = main_effects(table, response, n, p, given=np.empty((0, n)))
+    packed = columns.map_blocks(partial(pack_block, tuning=tuning), threads)
+    count = min(max(2 * k, LEAST_REFITTED), count_pairs(p))
+    pairs = best_of_all(packed, scan_targets(left.residuals, response), count, threads)
+    scores = score_pairs(columns, pairs, left, response).scores
+
     best = np.argsort(-scores, kind="stable")[:k]
     return PrintedTable(
         first=pairs[best, 0],

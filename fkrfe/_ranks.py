@@ -57,10 +57,16 @@ def normal_scores(quantiles: Floats) -> Floats:
     return scipy.special.ndtri(quantiles.clip(LEAST_TAIL, 1 - LEAST_TAIL))
 
 
-def commonest(codes: NDArray[Any]) -> Indices:
-    """List the codes 0, 1, ... that occur, the commonest first. NaN is left out.
+def by_frequency(codes: NDArray[Any]) -> tuple[Indices, int]:
+    """Order the codes from 0 to the highest, and count those that occur.
 
-    Of two that are equally common, the lower comes first.
+    The commonest comes first, and of two equally common the lower. NaN is left out.
     """
-    counts = np.bincount(codes[~np.isnan(codes)].astype(np.intp))
-    return np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    counts = np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=1)
+    return np.argsort(-counts, kind="stable"), int(np.count_nonzero(counts))
+
+
+def commonest(codes: NDArray[Any]) -> Indices:
+    """List the codes that occur, the commonest first."""
+    order, n_occurring = by_frequency(codes)
+    return order[:n_occurring]

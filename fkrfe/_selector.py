@@ -23,7 +23,6 @@ from fkrfe._estimators.linear import fit_linear
 from fkrfe._estimators.predict import SelectedPredictor
 from fkrfe._estimators.state import VersionedEstimator
 from fkrfe._outcomes.slices import NSlices
-from fkrfe._outcomes.targets import FEW_ROWS
 from fkrfe._parameters import RandomState, generator
 from fkrfe._progress import Progress, muted
 from fkrfe._reports.directions import describe_columns
@@ -39,7 +38,7 @@ from fkrfe._selection.findings import Verdict
 from fkrfe._selection.problem import BY_LOSS, Config, Problem, screen_first
 from fkrfe._selection.select import Selection, make_stages, select
 from fkrfe._threads import Threads, one_blas_thread
-from fkrfe._tuning import Tuning
+from fkrfe._tuning import DEFAULT_TUNING
 from fkrfe._validation import Training, read_training
 from fkrfe._validation.diagnostics import (
     warn_of_dependence,
@@ -240,7 +239,7 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
     """
 
     # The ablation and the tests override these two in a subclass.
-    _tuning = Tuning()
+    _tuning = DEFAULT_TUNING
     _stages = staticmethod(make_stages)
 
     def __init__(
@@ -560,10 +559,11 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
             groups,
             config.class_weight,
             estimator=self,
-            least_class=1 if config.is_published else FEW_ROWS,
+            least_class=1 if config.is_published else config.tuning.few_class_rows,
             covariates=covariates,
         )
-        if config.is_published or config.estimator is not None:
+        is_ours = not config.is_published and config.estimator is None
+        if not (is_ours and config.tuning.uses_order):
             return replace(
                 data, response=data.response.unordered, as_given=data.response
             )

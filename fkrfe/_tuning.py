@@ -1,14 +1,36 @@
 """The numbers that shape what `FKRFE()` selects and predicts.
 
-docs/method.md explains each in its place. The switches exist so that the ablation in
+docs/method.md explains them in their places. The switches exist so that the ablation in
 benchmarks/accuracy, and the tests, can show what a mechanism earns. Costs are in the
-log odds of a model, with natural logarithms.
+log odds of a model, with natural logarithms. The `Design` of a fit carries its tuning.
+
+Three kinds of number stand in their own modules, because they are not free to be tuned:
+
+- those that define the filter's `scores_`, which no release may change;
+- those with which a stored model transforms new rows, which belong to its format;
+- tolerances against rounding, and the sizes of blocks and simulations.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 Kernel = tuple[str, bool]  # a view of the columns, and whether the kernel is Matern's
 LINEAR: Kernel = "values", False
+
+
+class Allowance(NamedTuple):
+    """A count that grows with the rows, up to a limit."""
+
+    most: int
+    rows_each: int
+
+    def on(self, n_rows: int) -> int:
+        return min(self.most, n_rows // self.rows_each)
 
 
 def between(ends: tuple[float, float], share: float) -> float:
@@ -18,11 +40,91 @@ def between(ends: tuple[float, float], share: float) -> float:
 
 @dataclass(frozen=True)
 class Tuning:
+    # The response
+
+    # Whether an order of the classes is used.
+    uses_order: bool = True
+    # A class of so many rows gets half of the weight of a large one.
+    few_class_rows: int = 10
+    # A class under this share of the mean size is owed one of its best few markers.
+    small_class: float = 0.5
+    most_markers: int = 100
+    # y counts as continuous unless one value holds this share of the rows.
+    largest_tie: float = 1 / 3
+    # Whether the ranks of the residuals are searched even where y is not continuous.
+    ranks_any_residuals: bool = False
+    # Whether martingale residuals are ranked and searched as plain numbers are.
+    ranks_martingales: bool = False
+    # More outputs than this are fitted by principal components, one for so many rows.
+    few_outputs: int = 4
+    rows_per_component: int = 6
+    # The scan of pairs and the q-values take at most so many outputs or classes.
+    most_targets: int = 8
+    # Tests take y's ranks, unless another scale leaves this share less of its variance.
+    rank_margin: float = 0.02
+    # The variance of a count is taken as its fitted mean, plus y's mean over this.
+    count_ratio: float = 10
+
+    # The covariates
+
+    # A numeric one is a category if it has three values or no more than these allow.
+    few_values: Allowance = Allowance(12, rows_each=4)
+    few_whole_numbers: Allowance = Allowance(100, rows_each=20)
+    # Categories are crossed if their cells are so few.
+    crossed_cells: Allowance = Allowance(100, rows_each=10)
+    # Any other gets so many smooth functions plus the cube root of the rows, as far as
+    # its share of the rows allows.
+    base_curves: int = 3
+    covariate_curves: Allowance = Allowance(16, rows_each=6)
+    # For permutations, numeric covariates cut the rows into strata of about this size.
+    stratum_rows: int = 12
+    # A class is left out if they leave less of it than this share of what they leave
+    # of the least explained class.
+    settled_class: float = 0.02
+    # Whether they are taken out of a continuous y before it is ranked,
+    adjusts_before_ranks: bool = True
+    # and out of the columns' terms and the shapes of a pair.
+    adjusts_terms: bool = True
+    adjusts_shapes: bool = True
+    # Whether the forests get them as further columns.
+    forests_see_covariates: bool = True
+    # Whether the screens then test trends in the residuals, in place of slicing y.
+    tests_trends: bool = True
+
+    # The screens
+
+    # The first is so many times as wide as the paper's, as a true column may rank low.
+    screen_factor: int = 4
+    # That widening ends at the first of these widths, and any screen at the second.
+    screen_limits: tuple[int, int] = (150, 500)
+    # Whether a score is divided by its spread by chance, which heavy ties lower.
+    scales_ties: bool = True
+    # Slices count as even if the largest has at most so many times the rows of the
+    # smallest: where there are two, and where there are more.
+    even_ratios: tuple[float, float] = (4, 2)
+    # They must also be no more than so many, or than the default slicing has.
+    most_even_slices: int = 5
+    # Whether the other values of a y that is mostly zero are sliced on their own.
+    slices_amounts: bool = True
+    # Chance marks a slice in about one screen of so many.
+    screens_per_false_mark: int = 100
+    # This share of a screen's places goes first to the columns that mark a slice.
+    marker_share: float = 0.5
+    # A bend is a ninth as likely as a trend, which costs its chi-square so much.
+    bend_cost: float = 2 * log(9)
+    # This share of a column's variance is added to what the covariates leave of it, so
+    # that a copy of a covariate scores nothing.
+    copy_ridge: float = 1e-3
+
     # The reference model
 
     # With these as a and b, the prior of size s + 1 is (s + a) / (s + a + b) times that
     # of size s.
     size_prior: tuple[float, float] = (4, 16)
+    # The first and last of a geometric series of variances, and its length: of the
+    # effects, g, and of a process, h. The values of each are equally likely.
+    effect_variances: tuple[float, float, int] = (4, 4**10, 10)
+    process_variances: tuple[float, float, int] = (1e-2, 1e7, 19)
     # The columns that are significant alone, at this false discovery rate, share half
     # of the prior.
     significance: float = 0.01
@@ -31,8 +133,8 @@ class Tuning:
     # This share of the target's variance counts as noise whatever the fit, so that
     # an error in the form of a nearly exact fit is not taken for an effect.
     noise_floor: float = 0.02
-    # The largest share of any direction of the whitened targets that one row may hold.
-    most_leverage: float = 0.1
+    # One row may hold this share of the whitened targets, or so many times the mean.
+    most_leverage: tuple[float, float] = (0.1, 4)
     # Columns that correlate at least so strongly may stand in for each other.
     least_purity: float = 0.5
     # The cost of a background that follows a few factors of X, and of a diffuse one.
@@ -54,8 +156,15 @@ class Tuning:
     least_batch: int = 20
     # A climb chooses among so many terms, and as many more as the set has.
     working_terms: int = 128
-    # This bounds the rows times the columns of the candidates that have curves.
+    # The candidates with curves have so many rows times columns, or are at least this
+    # share of the screen's width.
     pool_cells: int = 2**19
+    curved_share: float = 0.25
+    # Those with trends are as many as the screen passes, or so many for each effect.
+    pool_growth: int = 3
+    # For the memory of those candidates, the effects have at most so many rows times
+    # terms. That allows 1342 terms on 100,000 rows.
+    effect_cells: int = 2**27
     # The background is fitted on a draw of at most so many rows and columns.
     background_rows: int = 800
     background_columns: int = 10_000
@@ -89,16 +198,30 @@ class Tuning:
     # Where the forests' columns are limited, a group counts as at most so many: where
     # they only propose, and where they judge alone.
     group_weights: tuple[int, int] = (50, 6)
+    # Among the candidates for effects, it counts as at most this share of their width.
+    group_share: float = 0.25
 
     # The pairs
 
     # "auto" scans all pairs as long as pairs times rows are no more than this.
     pair_budget: int = 2**36
+    # Fewer rows count as so many, since the time of a pair then hardly falls.
+    least_pair_rows: int = 256
     # Otherwise the best screened columns are paired with all: as many as half of that
     # budget allows, but at least so many.
     least_anchors: int = 150
-    # So many of a scan's best pairs get a test, or down to a quarter on many rows.
-    refitted_pairs: int = 48
+    # In that scan, chance takes this many times the wanted pairs past its floor.
+    pair_surplus: int = 4
+    # A column has planes for its most even split, and for its middle value.
+    n_planes: int = 2
+    # A plane needs so many rows on each side, or a quarter of all. With fewer, it would
+    # leave the cells of any pair empty. So would fewer high or low residuals.
+    least_side: int = 5
+    # So many of Lloyd's steps find the residuals that are too near 0 to be scanned.
+    lloyd_steps: int = 4
+    # A scan's best pairs get a test: so many rows times pairs, within these limits.
+    tested_cells: int = 2**17
+    tested_pairs: tuple[int, int] = (12, 48)
     # So do the pairs among so many leading columns of the best set.
     leading_columns: int = 6
     # A pair becomes a candidate term if its p-value, over all pairs, is below this.
@@ -106,12 +229,35 @@ class Tuning:
     # A further scan finds the pairs that a stronger one hid.
     most_scans: int = 4
     most_products: int = 16
+    # So many of the best columns are tried for a main effect, which is taken out first,
+    most_main_effects: int = 40
+    # at a level that so many columns of noise are expected to pass.
+    false_main_effects: float = 0.5
+    # It is a curve only if that beats the trend at this level.
+    curve_level: float = 0.005
+    # A trend, or a curve, is added only while there are so many rows for each term.
+    rows_per_main_term: tuple[int, int] = (3, 4)
+    # The pieces of a curve's spline, on each side of the median.
+    spline_pieces: Allowance = Allowance(4, rows_each=80)
+    # Whether main effects are fitted through y's own link, or by plain least squares.
+    uses_links: bool = True
+    # Whether the test of a pair allows for errors of unequal size, and for groups.
+    has_robust_pair_tests: bool = True
+    # The middle of a column lies within this distance of its median, in quantiles.
+    middle_reach: float = 0.25
+    # Whether a step moves from the median to where it fits best.
+    moves_steps: bool = True
+    # A factor of a product is stored as a step function with at most so many steps.
+    most_steps: int = 256
 
     # The projection
 
     # The effects alone are selected if they lose no more than this share of the
     # target's variance: where a background is certain, and where it is ruled out.
     tolerated_losses: tuple[float, float] = (0.006, 0.03)
+    # A panel is chosen from so many rows times columns, or so many screens' widths.
+    panel_cells: int = 2**21
+    panel_choice: int = 2
     # A panel's ridge penalty for each row, over the share of variance that is noise.
     panel_ridge: float = 2.0
     # The share of y itself in what a panel reproduces, if y has no noise.
@@ -126,18 +272,22 @@ class Tuning:
 
     # The forests
 
-    # The screen is so many times as wide as the paper's, as a true column may rank low.
-    screen_factor: int = 4
-    # That widening ends at the first of these widths, and any screen at the second.
-    screen_limits: tuple[int, int] = (150, 500)
     # A screen of residuals passes so many columns to the forests,
     residual_screen: int = 40
     # which see so many leading columns of the best set too.
     held_columns: int = 12
-    # The number of trees, times the root of the number of rows.
+    # Of the first elimination, so many times the best set's size stay candidates.
+    runners_up: float = 1.5
+    # The number of trees, times the root of the number of rows, and its limits.
     tree_budget: int = 800
-    # The fewest draws in a node that is split, over that root.
+    tree_limits: tuple[int, int] = (8, 80)
+    # With several outputs, each gets fewer trees, down to so many.
+    trees_per_output: int = 50
+    # The fewest draws in a node that is split, over that root, and its limit.
     leaf_growth: float = 0.6
+    most_split: int = 60
+    # A node tries a third of the columns, but at least so many.
+    least_tried: int = 4
     # A tree grows on at most so many rows of its bootstrap sample.
     tree_rows: int = 1600
     # The share of the columns that a step of the elimination drops: where forests only
@@ -173,8 +323,29 @@ class Tuning:
     pools_outputs: bool = True
     # Whether a panel counts as no better than the reference, in weighing the forest.
     corrects_optimism: bool = True
-    # Whether the two highest and lowest values of y are drawn in towards the rest.
-    clips_wild_values: bool = True
+    # So many of y's highest and lowest values are drawn in, if so many others remain.
+    wild_values: tuple[int, int] = (2, 10)
+    # Calibration stretches the predictions of a number by no more than this.
+    most_stretch: float = 4.0
+    # The forest has about so many nodes, within these limits on its trees.
+    final_nodes: int = 500_000
+    final_trees: tuple[int, int] = (100, 500)
+    # It splits no node with less than one in so many of the rows.
+    final_splits: int = 1200
+    # In a blend, a node tries at most so many times the root of the number of columns.
+    final_tried: int = 3
+    # Under model="linear", the least variance of a slope's prior, to which an average
+    # feature adds 1.
+    least_slope_variance: float = 0.3
+
+    @cached_property
+    def g_grid(self) -> NDArray[np.float64]:
+        return np.geomspace(*self.effect_variances).round()
+
+    @cached_property
+    def h_grid(self) -> NDArray[np.float64]:
+        """No process, and then from a faint one to one that interpolates."""
+        return np.append(0, np.geomspace(*self.process_variances))
 
 
 DEFAULT_TUNING = Tuning()

@@ -1,19 +1,13 @@
 """The default with one part changed. Each runs as the method "default-NAME".
 
-A variant passes another `Tuning`, or leaves out a stage. The parts that the default
-shares with the filter and with `screen_pairs` have no switch, and are patched.
+A variant passes another `Tuning` or other parameters, or leaves out a stage.
 """
 
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from importlib import import_module
-from unittest.mock import patch
+from math import inf
 
-import numpy as np
-
-from fkrfe import FKRFE, _pairs
-from fkrfe._outcomes import Numbers
-from fkrfe._outcomes.links import linear_residuals
+from fkrfe import FKRFE
+from fkrfe._tuning import DEFAULT_TUNING, LINEAR, Allowance
 
 
 @dataclass(frozen=True)
@@ -22,28 +16,20 @@ class Variant:
     tuning: dict = field(default_factory=dict)  # fields of `Tuning`
     without: str | None = None  # the name of a stage
     settings: dict = field(default_factory=dict)  # parameters of FKRFE
-    patches: dict = field(default_factory=dict)  # private names, and their stand-ins
     case: str | None = None
     study: str = "rare"
 
-    def selector(self):
-        """Return the changed kind of FKRFE."""
+    def changed(self, kind):
+        """Return a subclass of one of our selectors, with this tuning and stages."""
 
         def stages(config):
             return [
                 own for own in FKRFE._stages(config) if own.__name__ != self.without
             ]
 
-        tuning = replace(FKRFE._tuning, **self.tuning)
-        return type(
-            "FKRFE", (FKRFE,), {"_tuning": tuning, "_stages": staticmethod(stages)}
-        )
-
-    def applied(self):
-        stack = ExitStack()
-        for name, value in self.patches.items():
-            stack.enter_context(patch(f"fkrfe.{name}", value))
-        return stack
+        tuning = replace(DEFAULT_TUNING, **self.tuning)
+        members = {"_tuning": tuning, "_stages": staticmethod(stages)}
+        return type(kind.__name__, (kind,), members)
 
 
 # These change which few columns are found, and are run on all the simulations.
@@ -59,7 +45,6 @@ SPARSE = {
 }
 
 # These change the panel or the predictions, and are run on real data.
-LINEAR = (("values", False),)
 DENSE_AND_MODEL = {
     "no-background": Variant("No background", without="weigh_background"),
     "panel-on-kernel": Variant("No y in a panel's goal", {"panel_response": 0}),
@@ -70,7 +55,7 @@ DENSE_AND_MODEL = {
     "small-panel": Variant("No least panel", {"least_panel": 1}),
     "linear-model": Variant(
         "Only a linear kernel in the model",
-        {"model_kernels": LINEAR, "effect_kernels": ()},
+        {"model_kernels": (LINEAR,), "effect_kernels": (LINEAR,)},
     ),
     "optimistic": Variant(
         "A panel's errors taken as they are", {"corrects_optimism": False}
@@ -111,9 +96,15 @@ FOR_EFFECTS = {
     ),
     "no-curves-kernel": Variant(
         "No kernel of curves in the model",
-        {"effect_kernels": ()},
+        {"effect_kernels": DEFAULT_TUNING.model_kernels},
         case="curved",
         study="prediction",
+    ),
+    "free-kernels": Variant(
+        "No cost of a kernel in the model",
+        {"process_cost": 0},
+        case="linked",
+        study="linked",
     ),
     "outputs-apart": Variant(
         "Each output is predicted apart",
@@ -131,13 +122,12 @@ FOR_EFFECTS = {
     ),
     "wild": Variant(
         "Wild values of y stay",
-        {"clips_wild_values": False},
+        {"wild_values": (0, 0)},
         case="one wild y",
         study="wild",
     ),
 }
 
-NUMBERS, SCREEN = "_outcomes.responses.Numbers.", "_screening.screen."
 FOR_RARE = {
     "no-skewness": Variant(
         "No cost of skewness",
@@ -146,64 +136,42 @@ FOR_RARE = {
     ),
     "any-leverage": Variant(
         "No limit on a row's leverage",
-        {"most_leverage": 1},
+        {"most_leverage": (1, 0)},
         case="a stray label, balanced",
     ),
     "no-scale": Variant(
-        "No scale for ties",
-        patches={
-            "_screening.priorities.tie_scales": lambda splits, n: np.ones(len(splits))
-        },
-        case="flags in 7 of 500 rows",
+        "No scale for ties", {"scales_ties": False}, case="flags in 7 of 500 rows"
     ),
     "always-ranks": Variant(
         "Ranks of the residuals for any y",
-        patches={"_outcomes.targets.Target.is_continuous": True},
+        {"ranks_any_residuals": True},
         case="5% cases, binary columns",
     ),
     "plain-slices": Variant(
         "No slices of the amounts",
-        patches={NUMBERS + "contrast_slices": lambda y, n_slices: y.slices(n_slices)},
+        {"slices_amounts": False},
         case="amounts, by the filter",
     ),
     "no-contrasts": Variant(
         "No contrasts of slices",
-        patches={"_screening.priorities._are_even": lambda slices: True},
+        {"even_ratios": (inf, inf), "most_even_slices": 1000},
         case="a third class of 3 rows, by the filter",
     ),
     "no-share": Variant(
         "No places for markers in the screen",
-        patches={SCREEN + "with_places_for_markers": lambda best, *_: best},
+        {"marker_share": 0},
         case="a small class's marker among 4 columns",
     ),
     "no-order": Variant(
-        "No use of the order",
-        patches={
-            "_outcomes.responses.Grades.objective": lambda y, *_: (
-                y.unordered.objective()
-            )
-        },
-        case="8 ordered classes",
+        "No use of the order", {"uses_order": False}, case="8 ordered classes"
     ),
     "no-marker": Variant(
         "No place for a marker in a fixed size",
-        patches={"_selection.path.with_markers": lambda columns, *_: columns},
+        {"small_class": 0},
         case="a small class's marker among 4 columns",
     ),
 }
 
-
-def split_only(values, least, level, pack=_pairs.pack):
-    return pack(values, least, level) * np.array([[1], [0]], np.uint32)
-
-
-def linear_link(y, basis):
-    targets = y.objective().matrix[:, -1:]
-    return linear_residuals(basis, targets, y.design.row_weights)
-
-
-PAIR_TESTS = "_learners.pairs."
-import_module("fkrfe._pair_screen")  # or it would copy a patched constant
 FOR_PAIRS = {
     "no-pairs": Variant(
         "`interactions=False`",
@@ -219,95 +187,90 @@ FOR_PAIRS = {
     ),
     "one-plane": Variant(
         "No plane for the middle value",
-        patches={"_pairs.pack": split_only},
+        {"n_planes": 1},
         case="genotypes, one heterozygote",
         study="pairs",
     ),
     "median-steps": Variant(
         "Steps stay at the median",
-        patches={"_learners.pairs.STEP": -1},
+        {"moves_steps": False},
         case="two checkerboards",
         study="prediction",
     ),
     "no-main-effects": Variant(
         "No main effects taken out",
-        patches={"_learners.pairs.MOST_MAIN_EFFECTS": 0},
+        {"most_main_effects": 0},
         case="squares, correlation 0.95",
         study="no-pairs",
     ),
     "no-logit": Variant(
         "No logistic link",
-        patches={"_outcomes.responses.Classes.quick_residuals": linear_link},
+        {"uses_links": False},
         case="a logistic sum",
         study="no-pairs",
     ),
     "no-scales": Variant(
         "No scale but ranks",
-        patches={NUMBERS + "link_residuals": linear_link},
+        {"uses_links": False},
         case="log-linear counts",
         study="no-pairs",
     ),
     "equal-errors": Variant(
         "No variance from each row's own error",
-        patches={PAIR_TESTS + "_sandwich_variances": lambda *_: 0},
+        {"has_robust_pair_tests": False},
         case="noise, 5% cases and rare genotypes",
         study="no-pairs",
     ),
 }
 
-
-def ranks_first(y, target="rank"):
-    left = y.design.residualize(y.ranks[:, None])[:, 0]
-    return replace(y, values=y.ranks if y.design.covariates is None else left)
-
-
-def unadjusted(rows):
-    return np.empty((len(rows.indices), 0))
-
-
-def in_study(label, patches, case):
-    return Variant(label, patches=patches, case=case, study="studies")
-
-
-RESPONSE, TRENDS = "_outcomes.responses.Response.", "_screening.trends."
 FOR_STUDIES = {
-    "sliced": in_study(
+    "sliced": Variant(
         "Screen by slices of y",
-        {RESPONSE + "is_sliced": True},
-        'covariates, numbers, by "fdr"',
+        {"tests_trends": False},
+        case='covariates, numbers, by "fdr"',
+        study="studies",
     ),
-    "straight": in_study(
+    "straight": Variant(
         "No curves of numeric covariates",
-        {"_outcomes.design._curves": lambda x, count: np.nan_to_num(x)[:, None]},
-        "covariates, numbers",
+        {"covariate_curves": Allowance(1, 1)},
+        case="covariates, numbers",
+        study="studies",
     ),
-    "ranks-first": in_study(
+    "ranks-first": Variant(
         "Ranks of y, not of its residuals",
-        {NUMBERS + "transformed": ranks_first},
-        "covariates that dwarf the rest",
+        {"adjusts_before_ranks": False},
+        case="covariates that dwarf the rest",
+        study="studies",
     ),
-    "y-alone": in_study(
+    "y-alone": Variant(
         "Effects without the covariates",
-        {"_learners.least_squares.Rows._covariates": property(unadjusted)},
-        "covariates that true columns follow",
+        {"adjusts_terms": False},
+        case="covariates that true columns follow",
+        study="studies",
     ),
-    "not-beside": in_study(
+    "not-beside": Variant(
         "Forests without the covariates",
-        {"_estimators.configure.Beside": lambda forest, covariates: forest},
-        "the same, forests alone",
+        {"forests_see_covariates": False},
+        case="the same, forests alone",
+        study="studies",
     ),
-    "raw-shapes": in_study(
+    "raw-shapes": Variant(
         "Pairs' shapes not adjusted",
-        {PAIR_TESTS + "_adjusted": lambda shapes, outcome: shapes},
-        "an effect that differs by batch",
+        {"adjusts_shapes": False},
+        case="an effect that differs by batch",
+        study="studies",
     ),
-    "no-bends": in_study(
-        "No test of bends", {TRENDS + "BEND_COST": np.inf}, 'survival, by "fdr"'
+    "no-bends": Variant(
+        "No test of bends",
+        {"bend_cost": inf},
+        case='survival, by "fdr"',
+        study="studies",
     ),
-    "time-spread": in_study(
+    "time-spread": Variant(
         "Martingale residuals taken as plain numbers",
-        {"_outcomes.responses.Residuals": Numbers},
-        "survival, mostly censored",
+        {"ranks_martingales": True},
+        case="survival, mostly censored",
+        study="studies",
     ),
 }
 FOCUSED = FOR_EFFECTS | FOR_RARE | FOR_PAIRS | FOR_STUDIES

@@ -1,9 +1,11 @@
-"""One fit. An earlier release imports this too, so it uses only public names."""
+"""One fit of one of our selectors."""
 
 import fkrfe
 
 
-def fit_default(X, y, task, seed, covariates=None, kind=None, **settings):
-    kind = fkrfe.KolmogorovFilter if "k" in settings else kind or fkrfe.FKRFE
-    extras = {} if covariates is None else {"covariates": covariates}
-    return kind(task=task, random_state=seed, **settings).fit(X, y, **extras)
+def fit_default(X, y, task, seed, change, covariates=None, **settings):
+    """`change` may put a subclass in the place of the selector's class."""
+    kind = change(fkrfe.KolmogorovFilter if "k" in settings else fkrfe.FKRFE)
+    return kind(task=task, random_state=seed, **settings).fit(
+        X, y, covariates=covariates
+    )

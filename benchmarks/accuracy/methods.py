@@ -12,6 +12,9 @@ from accuracy import effects, glmnet, rivals
 from accuracy.ablation import VARIANTS
 from accuracy.fitting import fit_default
 from accuracy.rivals import Selection
+from fkrfe._pair_screen import best_pairs
+from fkrfe._threads import Threads
+from fkrfe._validation import read_training
 
 
 class Method(NamedTuple):
@@ -33,32 +36,22 @@ def as_selection(selector):
     return Selection(selector.get_support(indices=True), predict, signal, sets)
 
 
-def significant_pairs(X, y, task):
-    best = fkrfe.screen_pairs(X, y, task=task)
+def significant_pairs(X, y, task, change):
+    """Do as `screen_pairs`, which itself takes no tuning."""
+    data = read_training(X, y, task, settings=change(fkrfe.FKRFE)())
+    best = best_pairs(data, 100, Threads())
     pairs = np.column_stack([best["first"], best["second"]])
     return Selection(np.unique(pairs[best["p_value"] < 0.05]))
 
 
-def default(*problem, pairs_only=False, **settings):
+def default(*problem, change=lambda kind: kind, pairs_only=False, **settings):
     if pairs_only:
-        return significant_pairs(*problem[:3])
-    return as_selection(fit_default(*problem, **settings))
+        return significant_pairs(*problem[:3], change)
+    return as_selection(fit_default(*problem, change=change, **settings))
 
 
 def changed(variant):
-    def select(*problem, **settings):
-        with variant.applied():
-            found = default(
-                *problem, kind=variant.selector(), **settings, **variant.settings
-            )
-
-        def predict(X):
-            with variant.applied():
-                return found.predict(X)
-
-        return found._replace(predict=predict)
-
-    return select
+    return partial(default, change=variant.changed, **variant.settings)
 
 
 def paper(X, y, task, seed):

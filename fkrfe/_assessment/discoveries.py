@@ -23,13 +23,10 @@ from fkrfe._linear import orthonormal
 from fkrfe._outcomes import Response
 from fkrfe._screening.p_values import step_up
 from fkrfe._threads import one_blas_thread, ranges
-from fkrfe._tuning import Tuning
 
 # These only bound the memory and the time.
-POOL_CELLS = 2**19  # rows times the columns that are tested
 LEAST_POOL = 100  # columns
 MOST_COLUMNS = 1000  # that are compared with each other
-MOST_TARGETS = 8
 _BLOCK = 2**16  # values
 
 
@@ -63,7 +60,8 @@ def q_values(
     """
     ranking = getattr(selector, "ranking_", ~selector.support_)
     best = np.lexsort((-selector.scores_, ranking))
-    pool = np.sort(best[: max(POOL_CELLS // columns.n_rows, LEAST_POOL)])
+    n_affordable = response.design.tuning.pool_cells // columns.n_rows
+    pool = np.sort(best[: max(n_affordable, LEAST_POOL)])
     with one_blas_thread:
         found = finding_p_values(columns, response, pool, n_tested)
     if (pairs := getattr(selector, "interactions_", None)) is not None:
@@ -112,7 +110,7 @@ def _find_effects(
     objective, nothing = response.objective(), np.empty(0, np.intp)
     trends = terms.vectors[terms.is_curve == 0][:MOST_COLUMNS] / rows.roots
     n_rows = effective_rows(trends, objective)
-    prior = Prior(Groups(n_tested), n_rows, nothing, Tuning())
+    prior = Prior(Groups(n_tested), n_rows, nothing, response.design.tuning)
     posterior = Posterior(terms, rows.targets(objective.deviations), prior)
     return posterior.search(nothing).positions
 
@@ -175,9 +173,9 @@ class _Tests:
         basis = np.hstack([response.design.covariate_basis, given.T])
         basis = orthonormal(basis, weights) if basis.size else basis
         errors = response.link_residuals(basis)
-        if errors.shape[1] > MOST_TARGETS:
+        if errors.shape[1] > (most := response.design.tuning.most_targets):
             directions = np.linalg.svd(errors, full_matrices=False)[2]
-            errors = errors @ directions[:MOST_TARGETS].T
+            errors = errors @ directions[:most].T
 
         largest = np.empty(len(tested))
         for span in ranges(len(tested), max(_BLOCK // len(weights), 16)):

@@ -10,7 +10,7 @@ from fkrfe._data import Indices, join
 from fkrfe._filter import KolmogorovFilter
 from fkrfe._learners.effects import Terms
 from fkrfe._learners.posterior import Posterior
-from fkrfe._selection.effects import best_terms, read_terms
+from fkrfe._selection.effects import choose_pool, read_pool, read_terms
 from fkrfe._selection.findings import Findings
 from fkrfe._selection.problem import BY_LOSS, Problem
 from fkrfe._selection.projection import fit_background
@@ -23,8 +23,8 @@ def _effects_of_screened(problem: Problem) -> float:
 
 
 def _effects_of_pool(problem: Problem) -> float:
-    priorities = problem.first_screen.priorities
-    return _effects_among(problem, best_terms(problem, priorities, problem.keep))
+    pool = choose_pool(problem, problem.first_screen.priorities, problem.keep)
+    return _effects_among(problem, read_pool(problem, pool))
 
 
 def _effects_among(problem: Problem, terms: Terms) -> float:

@@ -122,7 +122,8 @@ def make_setup(
 ) -> Setup:
     response = data.response
     learner = _make_learner(config, data, seed, threads)
-    if (apart := data.covariates_apart) is not None:
+    apart = data.covariates_apart
+    if apart is not None and config.tuning.forests_see_covariates:
         learner = Beside(learner, apart.table)
     objective = response.objective(config.target)
     criterion = getattr(config.estimator, "criterion", None)

@@ -1,7 +1,7 @@
 """The models that FKRFE fits on the columns that it has selected."""
 
 from dataclasses import dataclass
-from math import exp, isqrt, log
+from math import exp, log
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +15,10 @@ from fkrfe._estimators.base_forest import BaseForest
 from fkrfe._estimators.configure import make_forest
 from fkrfe._estimators.scoring import are_unusual
 from fkrfe._learners.blend import UNBIASED, Optimism, fit_blend, mixing_weight
-from fkrfe._learners.forest import final_size, n_tried
+from fkrfe._learners.forest import final_settings
 from fkrfe._learners.pairs import with_products
 from fkrfe._model import BlendedModel, ComponentModels
 from fkrfe._outcomes import JointTarget, SingleTarget
-from fkrfe._outcomes.targets import FEW_OUTPUTS
 from fkrfe._selection.findings import Verdict
 from fkrfe._selection.problem import Config
 from fkrfe._selection.select import Selection
@@ -71,15 +70,13 @@ class FinalModels:
     ) -> Any:
         """Fit a blend for each output, and let many outputs learn from each other."""
         forests = getattr(estimator, "estimators_", [estimator])
-        targets, fits = [], []
+        tuning, targets, fits = self.config.tuning, [], []
         for given, forest in zip(self.data.response.for_models, forests, strict=True):
-            y = given
-            if self.config.tuning.clips_wild_values:
-                y = given.without_wild_values()
+            y = given.without_wild_values()
             reusable = forest if y is given else None
             fits.append(self._shrunk_blend(table, levels, y, verdict, reusable))
             targets.append(y)
-        if len(targets) > FEW_OUTPUTS and self.config.tuning.pools_outputs:
+        if len(targets) > tuning.few_outputs and tuning.pools_outputs:
             return self._with_components(table, levels, verdict, targets, fits)
         return _joined([fit.model for fit in fits], levels)
 
@@ -205,11 +202,10 @@ class FinalModels:
         if isinstance(forest, BaseForest):
             min_split = None
             if self.config.has_adaptive_forests:
-                n_rows, is_alone = len(table.values), self.config.forests_alone
-                forest.n_estimators, min_split = final_size(n_rows, y, is_alone)
+                plan = final_settings(y, len(table.n_levels), self.config.forests_alone)
+                forest.n_estimators, min_split = plan.n_trees, plan.min_split
                 if y.task == "regression":
-                    d = len(table.n_levels)  # A wide forest is seldom needed, and slow.
-                    forest.max_features = min(n_tried(d), 3 * isqrt(d))
+                    forest.max_features = plan.n_candidates
             return forest._fit_table(table, y, levels, self.threads, min_split)
         if is_classifier(forest) and are_unusual(labels := y.labels):
             forest.fit(table.values, y.values, sample_weight=y.design.weights)

@@ -24,8 +24,6 @@ from fkrfe._tuning import Tuning
 from fkrfe._validation import Training
 
 COVARIATES, KEPT, SEARCHED, UNUSED = range(4)  # the blocks of the ridge regression
-LEAST_VARIANCE = 0.3  # of a slope's prior, where an average feature adds 1 to it
-LEAST_CORRELATION = 0.5  # of a column that stands in for another
 
 
 def fit_linear(
@@ -66,20 +64,21 @@ def _column_blocks(data: Training, selection: Selection, table: Table) -> Indice
         with_effects = [*verdict.clear, *verdict.in_blocks, *paired]
         blocks[~np.isin(selected, with_effects)] = UNUSED
         absent = data.columns.take(np.setdiff1d(verdict.clear, selected))
-        blocks[_stand_ins(absent, table)] = SEARCHED
+        least = data.response.design.tuning.least_purity
+        blocks[_stand_ins(absent, table, least)] = SEARCHED
     blocks[np.isin(selected, selection.keep)] = KEPT
     blocks[np.isin(selected, data.named_covariates)] = COVARIATES
     return blocks
 
 
-def _stand_ins(absent: Table, table: Table) -> Indices:
+def _stand_ins(absent: Table, table: Table, least_correlation: float) -> Indices:
     """Find the table's closest column to each absent one, if it is close.
 
     Forests that judge alone may select a near-copy of a column that has an effect.
     """
     wanted, present = Features(absent), Features(table)
     correlations = np.abs(wanted.scores @ present.scores.T) / len(table.values)
-    is_close = correlations.max(axis=1) >= LEAST_CORRELATION
+    is_close = correlations.max(axis=1) >= least_correlation
     return present.owners[correlations.argmax(axis=1)[is_close]]
 
 
@@ -151,7 +150,7 @@ def _prior_variances(features: Floats, response: Response) -> Floats:
     """
     targets = response.design.row_weights[:, None] * response.objective().deviations
     squares = ((features.T @ targets) ** 2).sum(axis=1)
-    return LEAST_VARIANCE + squares / (squares.mean() or 1)
+    return response.design.tuning.least_slope_variance + squares / (squares.mean() or 1)
 
 
 def independent_weights(features: Floats, response: Response) -> Floats:

@@ -15,10 +15,10 @@ from scipy.linalg.blas import dsyrk
 from fkrfe._data import Floats, Indices, Singles
 from fkrfe._learners.features import Blocks
 from fkrfe._learners.least_squares import Rows
-from fkrfe._learners.process import PROCESS_VARIANCES, Process, noise_floor
+from fkrfe._learners.process import Process, noise_floor
 from fkrfe._linear import unexplained
 from fkrfe._outcomes import Target
-from fkrfe._tuning import Tuning, between
+from fkrfe._tuning import between
 
 
 class Reference(NamedTuple):
@@ -59,14 +59,13 @@ class Background:
     variance: float  # of the effects
     log_priors: Floats  # of each prefix of the effects, for these rows
     independence: float  # the share of the rows that count as independent
-    tuning: Tuning
 
     def weigh(self, target: Target) -> Reference:
         """Average over the variances of the process and the prefixes of the effects."""
         # The axes are the output, the variance h (first 0) and the prefix.
         table, process = self._log_likelihoods(target), self.process
         without, within = table[:, 0], table[:, 1:]
-        means = np.logaddexp.reduce(within, axis=1) - np.log(len(PROCESS_VARIANCES) - 1)
+        means = np.logaddexp.reduce(within, axis=1) - np.log(within.shape[1])
         if len(table) > 1:  # Each output has a background or none, at even odds.
             means = np.logaddexp(means, without) - np.log(2)
         odds = means.sum(axis=0) + self.log_priors
@@ -74,7 +73,7 @@ class Background:
         n_terms = odds.argmax()
 
         effects, targets = self.effects[:n_terms], self.rows.targets(target.deviations)
-        variances = PROCESS_VARIANCES[1 + within[:, :, n_terms].argmax(axis=1)]
+        variances = process.variances[1 + within[:, :, n_terms].argmax(axis=1)]
         outputs = np.hsplit(targets, len(variances))
         fits, gain = [], 0.0
         for y, h in zip(outputs, variances, strict=True):
@@ -92,7 +91,7 @@ class Background:
 
         # A diffuse background looks much like noise, and a panel can hold little of it.
         diffuseness = self._bulk_share(left_out) ** 2
-        cost = between(self.tuning.background_costs, diffuseness)
+        cost = between(target.design.tuning.background_costs, diffuseness)
         alone = process.fit(targets, self.effects, self.variance, 0).left_out
         return Reference(
             target=target,

@@ -11,7 +11,7 @@ from fkrfe._data import Floats, Indices, Table
 from fkrfe._learners.effects import likeliest_variance
 from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import Rows
-from fkrfe._learners.process import PROCESS_VARIANCES, Fit, Process, matern, noise_floor
+from fkrfe._learners.process import Fit, Process, matern, noise_floor
 from fkrfe._linear import unexplained
 from fkrfe._outcomes import SingleTarget
 from fkrfe._tuning import LINEAR, Kernel
@@ -107,7 +107,9 @@ class Regression:
         values = self.views.split("values")[1][self.is_clear]
         self._effects = rows.centre(values) / np.sqrt(len(rows.indices))
         self._floor = noise_floor(target)
-        self._variance = likeliest_variance(self._effects, self.targets, self._floor)
+        self._variance = likeliest_variance(
+            self._effects, self.targets, self._floor, self._tuning
+        )
 
     @cached_property
     def effects_alone(self) -> Fit:
@@ -120,7 +122,9 @@ class Regression:
         likelihoods = process.log_likelihoods(self.targets, *given, self._floor)[:, -1]
         if likelihoods.max() <= likelihoods[0] + self._tuning.process_cost:
             return None
-        return process.fit(self.targets, *given, PROCESS_VARIANCES[likelihoods.argmax()])
+        return process.fit(
+            self.targets, *given, process.variances[likelihoods.argmax()]
+        )
 
     def _process(self, kernel: Kernel) -> Process:
         known, new = self.views.split(kernel[0])

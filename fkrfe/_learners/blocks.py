@@ -19,7 +19,6 @@ from fkrfe._columns.groups import Groups
 from fkrfe._data import Floats, Indices
 from fkrfe._learners.effects import (
     NO_COLUMN,
-    VARIANCES,
     Effects,
     Prior,
     Terms,
@@ -137,16 +136,17 @@ class BlockSearch:
         repeated at the likeliest variance, unless that is next to the one it was at.
         """
         best: tuple[float, list[int], float] = 0.0, [], variance
+        grid = self._prior.tuning.g_grid
         for _ in range(self._prior.tuning.block_passes):
             order, log_odds = self._forward(variance)
             chosen = order[: 1 + int(np.argmax(log_odds))]
             vectors = np.vstack([self._left[group] for group in chosen])
             gram, products = vectors @ vectors.T, vectors @ self._targets
-            by_variance = log_likelihoods(gram, products, self._powers)
-            guess, variance = variance, float(VARIANCES[by_variance.argmax()])
+            by_variance = log_likelihoods(gram, products, self._powers, grid)
+            guess, variance = variance, float(grid[by_variance.argmax()])
             odds = by_variance.max() - _costs(chosen, self._prior).sum()
             best = max(best, (odds, chosen, variance))
-            if abs(VARIANCES.searchsorted(guess) - by_variance.argmax()) <= 1:
+            if abs(grid.searchsorted(guess) - by_variance.argmax()) <= 1:
                 break
         return np.array(best[1], np.intp), best[2]
 

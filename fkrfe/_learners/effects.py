@@ -31,8 +31,7 @@ from fkrfe._linear import eigen, inverse_factor, lower_times
 from fkrfe._tuning import Tuning
 
 NO_COLUMN = -1
-VARIANCES = 4.0 ** np.arange(1, 11)  # the values of g, which are equally likely
-_FINE = np.geomspace(VARIANCES[0], VARIANCES[-1], 200)
+_N_FINE = 200  # values of g, where it is estimated
 
 
 @dataclass(frozen=True)
@@ -183,14 +182,13 @@ class Terms:
         return replace(terms, groups=np.column_stack([holders, terms.columns[:, 1]]))
 
     def find(self, others: "Terms") -> Indices:
-        """Return the position of the term that is most like each of the others."""
+        """Find the terms that are most like each of the others that has a column."""
         places = []
-        for vector, columns, groups in zip(
-            others.vectors, others.columns, others.groups, strict=True
-        ):
-            is_alike = (self.columns == columns) & (self.groups == groups)
-            own = np.flatnonzero(is_alike.all(axis=1))
-            places.append(own[np.abs(self.vectors[own] @ vector).argmax()])
+        for j in np.flatnonzero(others.columns[:, 0] != NO_COLUMN):
+            own = np.flatnonzero(self.columns[:, 0] == others.columns[j, 0])
+            is_alike = self.columns[own] == others.columns[j]
+            own = own[(is_alike & (self.groups[own] == others.groups[j])).all(axis=1)]
+            places.append(own[np.abs(self.vectors[own] @ others.vectors[j]).argmax()])
         return np.unique(np.array(places, np.intp))
 
     def take(self, positions: Indices) -> Self:
@@ -251,12 +249,13 @@ def whitened_targets(targets: Floats, tuning: Tuning) -> Floats:
     """Return (n, k) targets as the marginal likelihood takes them.
 
     A class of a few rows is far from Gaussian, and any column can seem to fit it. So a
-    row that holds over `most_leverage` of the targets' directions is shrunk, and what
-    is cut off counts as noise. A row may always hold four times the mean.
+    row that holds too much of the targets' directions is shrunk, and what is cut off
+    counts as noise.
     """
     whitened = whiten(targets, tuning.noise_floor)
     leverages = (whitened**2).sum(axis=1, keepdims=True)
-    most = max(tuning.most_leverage, 4 * leverages.sum() / len(leverages))
+    share, multiple = tuning.most_leverage
+    most = max(share, multiple * leverages.sum() / len(leverages))
     return whitened * np.sqrt(most / np.maximum(leverages, most))
 
 
@@ -299,7 +298,7 @@ def log_likelihoods(
     gram: Floats,
     products: Floats,
     powers: tuple[float, float],
-    variances: Floats = VARIANCES,
+    variances: Floats,
 ) -> Floats:
     """Return the log marginal likelihood at each value of g, from Z Z' and Z T."""
     roots = (np.linalg.eigvalsh(matrices(gram, products, 1)) - 1).clip(0)
@@ -307,7 +306,9 @@ def log_likelihoods(
     return powers[0] * first - powers[1] * second
 
 
-def likeliest_variance(vectors: Floats, targets: Floats, floor: float) -> float:
+def likeliest_variance(
+    vectors: Floats, targets: Floats, floor: float, tuning: Tuning
+) -> float:
     """Estimate g for (a, n) terms and (n, k) targets.
 
     Hundreds of terms tell it to within a tenth, so the grid is finer than a search's.
@@ -315,7 +316,8 @@ def likeliest_variance(vectors: Floats, targets: Floats, floor: float) -> float:
     whitened = whiten(targets, floor)
     powers = likelihood_powers(*whitened.shape)
     gram, products = vectors @ vectors.T, vectors @ whitened
-    return float(_FINE[log_likelihoods(gram, products, powers, _FINE).argmax()])
+    grid = np.geomspace(*tuning.effect_variances[:2], _N_FINE)
+    return float(grid[log_likelihoods(gram, products, powers, grid).argmax()])
 
 
 def ridge_basis(vectors: Singles, penalty: float) -> tuple[Floats, Floats]:
@@ -324,6 +326,6 @@ def ridge_basis(vectors: Singles, penalty: float) -> tuple[Floats, Floats]:
     The same holds for every prefix of the vectors, with as many columns of B. Second
     comes the lower triangular R, (a, a), with B' = R Z and R'R = (Z Z' + penalty I)^-1.
     """
-    vectors = vectors.astype(float, order="C")
-    root = inverse_factor(vectors @ vectors.T + penalty * np.eye(len(vectors)))
-    return lower_times(root, vectors).T, root
+    rows: Floats = vectors.astype(float, order="C")
+    root = inverse_factor(rows @ rows.T + penalty * np.eye(len(rows)))
+    return lower_times(root, rows).T, root

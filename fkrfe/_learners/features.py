@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from fkrfe import _shapes
 from fkrfe._columns import Columns
 from fkrfe._data import Codes, Floats, Indices, Singles, Table
-from fkrfe._ranks import double_ranks
+from fkrfe._ranks import by_frequency, double_ranks
 from fkrfe._threads import ranges
 
 SHAPES = "scores", "values", "bend", "sine", "cosine"  # of `Features.write_units`
@@ -182,19 +182,21 @@ def _indicators(table: Table) -> tuple[Indices, Indices]:
     if not table.n_levels.any():
         return owners[0], levels[0]
     for j in np.flatnonzero(table.n_levels):
-        codes = table.values[:, j]
-        counts = np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=1)
-        most = 1 if len(counts) == 2 else MOST_LEVELS  # Of two, one tells all.
-        levels.append(np.argsort(-counts, kind="stable")[:most])
+        common = by_frequency(table.values[:, j])[0]
+        levels.append(common[: 1 if len(common) == 2 else MOST_LEVELS])  # Of two, one.
         owners.append(np.full(len(levels[-1]), j))
     order = np.argsort(np.concatenate(owners), kind="stable")
     return np.concatenate(owners)[order], np.concatenate(levels)[order]
 
 
-def _interpolate(new: Floats, known: Floats, quantiles: Floats, counts: Codes) -> Floats:
+def _interpolate(
+    new: Floats, known: Floats, quantiles: Floats, counts: Codes
+) -> Floats:
     """Place new values among the known ones, of which `counts` are not missing."""
     # With the largest magnitude as the unit, no slope overflows.
-    units = np.abs(known).max(axis=1, where=np.isfinite(known), initial=0, keepdims=True)
+    units = np.abs(known).max(
+        axis=1, where=np.isfinite(known), initial=0, keepdims=True
+    )
     units[units == 0] = 1
     with np.errstate(over="ignore"):
         knots, new = np.sort((known / units).clip(-2, 2)), (new / units).clip(-2, 2)

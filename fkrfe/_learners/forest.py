@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import ceil, sqrt
+from math import ceil, isqrt, sqrt
 from typing import Any, Protocol
 
 import numpy as np
 
 from fkrfe._data import Indices, Table
 from fkrfe._outcomes import SingleTarget, Target
-from fkrfe._outcomes.targets import FEW_OUTPUTS
 from fkrfe._threads import Threads
 from fkrfe._trees.ensemble import OutOfBag, Settings, out_of_bag
 from fkrfe._trees.foreign import fit_on_even_bags, foreign_out_of_bag
@@ -51,7 +50,8 @@ class Forest:
             subset = ranked.subset(positions).in_groups(groups)
             n_trees = settings.n_trees
             # With many outputs, the noise of each forest averages out.
-            fewer = max(int(n_trees / sqrt(len(_fitted(target)))), min(n_trees, 50))
+            least = min(n_trees, target.design.tuning.trees_per_output)
+            fewer = max(int(n_trees / sqrt(len(_fitted(target)))), least)
             how = replace(settings, n_trees=fewer), self.seed, self.threads
             return _on_each_part(lambda y: out_of_bag(subset, y, *how), target)
 
@@ -104,7 +104,7 @@ class Beside:
 
 
 def _fitted(target: Target) -> list[SingleTarget]:
-    return target.parts[:FEW_OUTPUTS]
+    return target.parts[: target.design.tuning.few_outputs]
 
 
 def _on_each_part(grow: Callable[[SingleTarget], OutOfBag], target: Target) -> OutOfBag:
@@ -118,12 +118,12 @@ def _on_each_part(grow: Callable[[SingleTarget], OutOfBag], target: Target) -> O
     return OutOfBag(prediction, np.sum([f.importance * s**2 for f, s in pairs], axis=0))
 
 
-def n_tried(n_columns: int) -> int:
+def n_tried(n_columns: int, tuning: Tuning) -> int:
     """Return how many columns a node tries: Breiman's third, but all of a chosen few.
 
     Were more tried in a set of five than of four, an idle fifth would seem to help.
     """
-    return max(n_columns // 3, min(n_columns, 4))
+    return max(n_columns // 3, min(n_columns, tuning.least_tried))
 
 
 def adaptive_settings(
@@ -134,10 +134,13 @@ def adaptive_settings(
     Forests that judge alone get more trees, above all in a `decisive` elimination. That
     also tries more columns at a node, where each then meets its proxies and beats them.
     """
-    n_trees = max(round(tuning.tree_budget / sqrt(max(n_rows, 100))), 8)
-    min_split = max(round(tuning.leaf_growth * sqrt(min(n_rows, 10_000))), 2)
+    least, most = tuning.tree_limits
+    n_trees = min(max(round(tuning.tree_budget / sqrt(n_rows)), least), most)
+    min_split = min(max(round(tuning.leaf_growth * sqrt(n_rows)), 2), tuning.most_split)
     if not are_alone:
-        return Settings(n_trees, n_tried(n_columns), min_split, tuning.tree_rows)
+        return Settings(
+            n_trees, n_tried(n_columns, tuning), min_split, tuning.tree_rows
+        )
     if decisive and n_columns <= 2 * SHORTLIST:
         tried = (2 * n_columns + 2) // 3
         return Settings(6 * n_trees, tried, min_split, 3 * tuning.tree_rows)
@@ -145,10 +148,17 @@ def adaptive_settings(
     return Settings(3 * n_trees, tried, min_split, tuning.tree_rows)
 
 
-def final_size(n_rows: int, target: SingleTarget, is_alone: bool) -> tuple[int, int]:
-    """Return the trees and least split of a forest of at most about 500,000 nodes.
+def final_settings(target: SingleTarget, n_columns: int, is_alone: bool) -> Settings:
+    """Bound the nodes of the forest that predicts, and the columns tried at each.
 
     A forest that is one part of a blend needs half the trees of one that is alone.
     """
-    n_trees = min(max(500_000 // n_rows, 100), 500) // (1 if is_alone else 2)
-    return n_trees, max(target.min_split, ceil(n_rows / 1200))
+    tuning, n_rows = target.design.tuning, target.design.n_rows
+    least, most = tuning.final_trees
+    n_trees = min(max(tuning.final_nodes // n_rows, least), most)
+    min_split = max(target.min_split, ceil(n_rows / tuning.final_splits))
+    tried = n_tried(n_columns, tuning)
+    if is_alone:
+        return Settings(n_trees, tried, min_split)
+    tried = min(tried, tuning.final_tried * isqrt(n_columns))
+    return Settings(n_trees // 2, tried, min_split)

@@ -107,8 +107,8 @@ class Rows:
     @cached_property
     def _covariates(self) -> Floats:
         basis = self.design.covariate_basis[self.indices]
-        if not basis.size:
-            return basis
+        if not (basis.size and self.design.tuning.adjusts_terms):
+            return basis[:, :0]
         if len(self.indices) < self.design.n_rows:
             basis = orthonormal(basis, self.weights)
         return self.roots[:, None] * basis
@@ -151,7 +151,9 @@ def design_effect(scores: Floats, target: Target) -> float:
     alike within them.
     """
     groups, terms = target.design.groups, target.design.row_weights * _outputs(target)
-    if groups is None or not (n_pairs := (np.bincount(groups) ** 2).sum() - len(groups)):
+    if groups is None or not (
+        n_pairs := (np.bincount(groups) ** 2).sum() - len(groups)
+    ):
         return 1.0
 
     def within(rows: Floats) -> float:

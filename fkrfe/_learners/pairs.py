@@ -22,31 +22,12 @@ from fkrfe._data import Floats, Indices, Table
 from fkrfe._learners.features import Features
 from fkrfe._linear import eigen
 from fkrfe._outcomes import Design, Response
+from fkrfe._outcomes.links import linear_residuals
 from fkrfe._ranks import commonest
 from fkrfe._threads import ranges
-
-# So many of the best columns are tried for a main effect.
-MOST_MAIN_EFFECTS = 40
-# So many columns of noise are expected to pass the test of a main effect.
-FALSE_MAIN_EFFECTS = 0.5
-# A main effect is a curve only if that beats the trend at this level.
-CURVE_LEVEL = 0.005
-# A curve, or a trend, is added only while there are so many rows for each term.
-ROWS_PER_CURVE_TERM = 4
-ROWS_PER_TREND_TERM = 3
-# A spline has a piece on each side of the median for so many rows, up to a limit.
-ROWS_PER_PIECE = 80
-MOST_PIECES_PER_SIDE = 4
-# This share of y's variance is added to that of the errors in the test of a pair, so
-# that an error in the form of a nearly exact fit is not taken for an interaction.
-FORM_ERROR = 0.02
-# The middle of a column lies within this distance of its median, in quantiles.
-MIDDLE_REACH = 0.25
-# A factor of a product is stored as a step function with at most so many steps.
-MOST_STEPS = 256
+from fkrfe._tuning import Tuning
 
 N_TRENDS = 2  # the first rows of a column's spline basis
-MOST_SPLINE_TERMS = N_TRENDS + 2 * MOST_PIECES_PER_SIDE + 4
 N_SHAPES = 3
 TREND, STEP, MIDDLE = range(N_SHAPES)
 
@@ -105,43 +86,52 @@ def main_effects(
     This is no search for the best set, as that of the reference model is. A needless
     term only costs a degree of freedom here, but a missed one can pass for a pair.
     """
-    covariates = response.design.covariate_basis
+    covariates, tuning = response.design.covariate_basis, response.design.tuning
     roots = np.sqrt(response.design.row_weights)
     intercept = np.full(len(roots), len(roots) ** -0.5)
     fixed = roots * np.vstack([intercept, covariates.T])
-    n_tried = min(len(table.n_levels), MOST_MAIN_EFFECTS)
+    n_tried = min(len(table.n_levels), tuning.most_main_effects)
+    n_most = len(given) + (N_TRENDS + 2 * tuning.spline_pieces.most + 4) * n_tried
     # The orthonormal rows of `basis` are the first of these. The others take no memory.
-    room = np.empty((len(fixed) + len(given) + MOST_SPLINE_TERMS * n_tried, len(roots)))
+    room = np.empty((len(fixed) + n_most, len(roots)))
     basis = _append(room, 0, np.vstack([fixed, _span(_beyond(fixed, roots * given))]))
-    residuals = roots[:, None] * response.quick_residuals(covariates)
+    residuals = roots[:, None] * _residuals(response, covariates)
     residuals -= basis.T @ (basis @ residuals)
-    level = FALSE_MAIN_EFFECTS / n_columns
+    level, curve_level = tuning.false_main_effects / n_columns, tuning.curve_level
+    rows_for_trends, rows_for_curves = tuning.rows_per_main_term
 
     def has_room(added: Floats, rows_per_term: int) -> bool:
         return len(basis) + len(added) - covariates.shape[1] <= n_units / rows_per_term
 
-    for spline in _each_spline(table, n_tried):
+    for spline in _each_spline(table, n_tried, tuning):
         rest = _beyond(basis, roots * spline)
         of_trend, of_curve = _span(rest[:N_TRENDS]), _span(rest)
         trend = _likelihood_ratio(of_trend, residuals, n_units - len(basis))
         curve = _likelihood_ratio(of_curve, residuals, n_units - len(basis))
-        is_curve = _rejects(curve - trend, CURVE_LEVEL) and _rejects(curve, level)
-        if is_curve and has_room(of_curve, ROWS_PER_CURVE_TERM):
+        is_curve = _rejects(curve - trend, curve_level) and _rejects(curve, level)
+        if is_curve and has_room(of_curve, rows_for_curves):
             added = of_curve
-        elif _rejects(trend, level) and has_room(of_trend, ROWS_PER_TREND_TERM):
+        elif _rejects(trend, level) and has_room(of_trend, rows_for_trends):
             added = of_trend
         else:
             continue
         basis = _append(room, len(basis), added)
         residuals -= added.T @ (added @ residuals)
-    return Leftover(response.quick_residuals((basis[1:] / roots).T), basis)
+    return Leftover(_residuals(response, (basis[1:] / roots).T), basis)
 
 
-def _each_spline(table: Table, count: int) -> Iterator[Floats]:
+def _residuals(response: Response, basis: Floats) -> Floats:
+    if response.design.tuning.uses_links:
+        return response.quick_residuals(basis)
+    targets = response.objective().matrix[:, -1:]
+    return linear_residuals(basis, targets, response.design.row_weights)
+
+
+def _each_spline(table: Table, count: int, tuning: Tuning) -> Iterator[Floats]:
     """Yield the trends and the other terms that are not all 0, of the first columns."""
     for span in ranges(count, max(2**14 // len(table.values), 1)):
         part = table.take(np.arange(span.start, span.stop))
-        for spline in _spline_bases(part, _as_numbers(part)):
+        for spline in _spline_bases(part, tuning):
             yield spline[spline.any(axis=1) | (np.arange(len(spline)) < N_TRENDS)]
 
 
@@ -185,7 +175,7 @@ def _as_numbers(table: Table) -> Features:
     return Features(Table(table.values, np.zeros_like(table.n_levels)))
 
 
-def _spline_bases(table: Table, features: Features) -> Floats:
+def _spline_bases(table: Table, tuning: Tuning) -> Floats:
     """Span any smooth function of each column, and a step at its median: (d, m, n).
 
     After the two trends come a linear spline in the ranks, the square, the step, and a
@@ -194,8 +184,8 @@ def _spline_bases(table: Table, features: Features) -> Floats:
     This is richer than `Features.curves`, of which the reference model picks single
     terms. It must absorb all of a main effect, with each shape that a product can have.
     """
-    n = len(table.values)
-    n_pieces = 2 * min(max(n // ROWS_PER_PIECE, 1), MOST_PIECES_PER_SIDE)
+    n, features = len(table.values), _as_numbers(table)
+    n_pieces = 2 * max(tuning.spline_pieces.on(n), 1)
     knots = np.arange(n_pieces + 1)
     places = features.quantiles * n_pieces
     ascending = np.sort(places, axis=1)
@@ -218,17 +208,18 @@ def _spline_bases(table: Table, features: Features) -> Floats:
     return bases
 
 
-def _shapes(table: Table, features: Features) -> Floats:
+def _shapes(table: Table, tuning: Tuning) -> Floats:
     """Return a trend, a step at the median and the middle of each column: (d, 3, n).
 
     They are centred, and 0 where a value is missing. The middle is the central half,
     or of a few values the central one. A category has its three commonest levels.
     """
+    features = _as_numbers(table)
     quantiles = features.quantiles
     lowest = np.fmin.reduce(quantiles, axis=1, keepdims=True)
     highest = np.fmax.reduce(quantiles, axis=1, keepdims=True)
     inner = (lowest < quantiles) & (quantiles < highest)
-    central = inner & (np.abs(quantiles - 0.5) < MIDDLE_REACH)
+    central = inner & (np.abs(quantiles - 0.5) < tuning.middle_reach)
     middle = np.where(central.any(axis=1, keepdims=True), central, inner)
     shapes = np.stack([features.scores, quantiles > 0.5, middle], axis=1)
     for j in np.flatnonzero(table.n_levels):
@@ -256,7 +247,7 @@ def score_pairs(
         members, places = np.unique(pairs[read], return_inverse=True)
         places = places.reshape(-1, 2)
         table = columns.take(members)
-        of_members = _adjusted(_shapes(table, _as_numbers(table)), response.design)
+        of_members = _adjusted(_shapes(table, response.design.tuning), response.design)
         for span in ranges(len(places), n_tested):
             own = places[span].ravel()
             tests = _score(table.take(own), of_members[own], left, response.design)
@@ -273,7 +264,7 @@ def score_ceilings(left: Leftover, design: Design) -> Floats:
     """
     weights = design.row_weights[:, None]
     squares = weights * left.residuals**2
-    pooled, floor = weights * squares.mean(axis=0), weights * FORM_ERROR
+    pooled, floor = weights * squares.mean(axis=0), weights * design.tuning.noise_floor
     bounds = [
         (squares / (share * squares + (1 - share) * pooled + floor)).sum(axis=0)
         for share in (0, 0.25, 0.5, 0.75, 1)
@@ -302,7 +293,7 @@ def _score(table: Table, shapes: Floats, left: Leftover, design: Design) -> Pair
     products = roots * shapes[0::2, :, None] * shapes[1::2, None]
     products = products.reshape(-1, N_SHAPES**2, n)
 
-    splines = _spline_bases(table, _as_numbers(table)).reshape(len(products), -1, n)
+    splines = _spline_bases(table, design.tuning).reshape(len(products), -1, n)
     splines = roots * splines[:, splines.any(axis=(0, 2))]
     gram = splines @ splines.transpose(0, 2, 1)
     inverse = np.linalg.inv(gram + 1e-9 * n * np.eye(gram.shape[1]))
@@ -319,8 +310,10 @@ def _score(table: Table, shapes: Floats, left: Leftover, design: Design) -> Pair
 
     squares = (products**2 @ design.row_weights)[..., None]
     pooled = squares * (errors**2).mean(axis=1, keepdims=True)
-    floor = squares * FORM_ERROR + 1e-300
-    variances = np.maximum(pooled, _sandwich_variances(products, errors, design))
+    floor = squares * design.tuning.noise_floor + 1e-300
+    variances = pooled
+    if design.tuning.has_robust_pair_tests:
+        variances = np.maximum(pooled, _sandwich_variances(products, errors, design))
     n_fitted = left.n_terms + np.einsum("mij,mji->m", gram, inverse)
     free_share = (1 - n_fitted / n).clip(0)
     scores = (sums**2 / (variances + floor)).max(axis=(1, 2)) * free_share
@@ -330,6 +323,8 @@ def _score(table: Table, shapes: Floats, left: Leftover, design: Design) -> Pair
 
 def _adjusted(shapes: Floats, design: Design) -> Floats:
     """Take out the covariates, or a column that follows one would pair in its place."""
+    if not design.tuning.adjusts_shapes:
+        return shapes
     by_row = shapes.reshape(-1, shapes.shape[2]).T
     return design.residualize(by_row).T.reshape(shapes.shape)
 
@@ -347,14 +342,17 @@ def _sandwich_variances(products: Floats, errors: Floats, design: Design) -> Flo
 
 
 def fit_factors(
-    table: Table, shapes: Indices, weighted_residuals: Floats
+    table: Table, shapes: Indices, weighted_residuals: Floats, tuning: Tuning
 ) -> list[Floats]:
     """Tabulate one of the `shapes` for each of a table's two columns."""
-    heights = _shapes(table, _as_numbers(table))[[0, 1], shapes]
-    for j in np.flatnonzero((shapes == STEP) & (table.n_levels == 0)):
+    heights = _shapes(table, tuning)[[0, 1], shapes]
+    for j in np.flatnonzero(
+        (shapes == STEP) & (table.n_levels == 0) & tuning.moves_steps
+    ):
         partner = heights[1 - j, :, None]
         heights[j] = _best_step(table.values[:, j], partner * weighted_residuals)
-    return [*map(_tabulate, table.values.T, heights)]
+    members = zip(table.values.T, heights, strict=True)
+    return [_tabulate(x, own, tuning.most_steps) for x, own in members]
 
 
 def with_products(table: Table, products: Sequence[Product]) -> Table:
@@ -383,13 +381,13 @@ def _best_step(x: Floats, targets: Floats) -> Floats:
     return (above - above[known].mean()) * known
 
 
-def _tabulate(x: Floats, heights: Floats) -> Floats:
+def _tabulate(x: Floats, heights: Floats, most_steps: int) -> Floats:
     """Turn the heights at the values x into a factor, which steps midway between."""
     known = ~np.isnan(x)
     values, rows = np.unique(x[known], return_index=True)
     heights = heights[known][rows]
     steps = np.flatnonzero(np.diff(heights, prepend=np.inf))
-    steps = steps[:: len(steps) // MOST_STEPS + 1]
+    steps = steps[:: len(steps) // most_steps + 1]
     below = values[np.maximum(steps - 1, 0)]
     above = values[steps]
     with np.errstate(invalid="ignore"):  # between the two infinities

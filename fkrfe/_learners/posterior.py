@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from fkrfe._data import Floats, Indices, Singles, join, largest
 from fkrfe._learners.effects import (
     NO_COLUMN,
-    VARIANCES,
     CredibleSet,
     Effects,
     Prior,
@@ -63,7 +62,9 @@ class Overlaps:
         self._places[new] = n_old + np.arange(len(new))
         gram = np.zeros((len(self._held), len(self._held)))
         for rows in ranges(self._vectors.shape[1], max(_BLOCK // len(gram), 256)):
-            old, added = np.vsplit(self._vectors[self._held, rows].astype(float), [n_old])
+            old, added = np.vsplit(
+                self._vectors[self._held, rows].astype(float), [n_old]
+            )
             gram[n_old:, :n_old] += added @ old.T
             gram[n_old:, n_old:] += added @ added.T
         gram[:n_old, :n_old], gram[:n_old, n_old:] = self._gram, gram[n_old:, :n_old].T
@@ -117,11 +118,14 @@ class Posterior:
         trial. The search ends when `most_idle` climbs in a row find no better set.
         """
         tuning = self.prior.tuning
-        most_terms = max(int(self.prior.n_rows / 2), 1)
-        best, variance = start[:0], VARIANCES[1]
+        most_terms = min(
+            self.prior.n_rows / 2, tuning.effect_cells / len(self._targets)
+        )
+        most_terms = max(int(most_terms), 1)
+        best, variance = start[:0], tuning.g_grid[1]
         widest = start[:most_terms]
         if self._log_odds(widest).max() > 0:
-            best, variance = widest, VARIANCES[self._log_odds(widest).argmax()]
+            best, variance = widest, tuning.g_grid[self._log_odds(widest).argmax()]
         n_idle = 0
         while n_idle < most_idle:
             n_more = min(len(widest), tuning.working_terms)
@@ -138,7 +142,7 @@ class Posterior:
             n_idle += 1
             log_odds = self._log_odds(found)
             if log_odds.max() > self._log_odds(best).max() + 1e-3:
-                best, variance, n_idle = found, VARIANCES[log_odds.argmax()], 0
+                best, variance, n_idle = found, tuning.g_grid[log_odds.argmax()], 0
             if n_idle and {*widest} == {*last_widest}:
                 break  # The next climb would repeat this one.
         if self.prior.groups.are_given:
@@ -202,7 +206,7 @@ class Posterior:
             others = np.flatnonzero(columns == columns[term])
             return others[overlaps[np.ix_(is_column, others)].argmax(axis=1)]
 
-        copies = []  # the terms of each, and the place of the stronger term most like it
+        copies = []  # the terms of each, and the place of the likest stronger term
         is_stronger = np.zeros(len(active), bool)
         for column in dict.fromkeys(by_strength[by_strength != NO_COLUMN]):
             is_column = columns[active] == column
@@ -226,7 +230,7 @@ class Posterior:
     def _replaced(
         self,
         active: Indices,
-        inverses: Floats,
+        inverses: Singles,
         is_old: NDArray[np.bool_],
         new: Indices,
         variance: float,
@@ -412,8 +416,8 @@ class Posterior:
         """Return those of a set at each value of g."""
         key = tuple(sorted(active.tolist()))
         if key not in self._known_odds:
-            gram = self._overlaps.between(active, active)
-            likelihoods = log_likelihoods(gram, self._products[active], self._powers)
+            sums = self._overlaps.between(active, active), self._products[active]
+            likelihoods = log_likelihoods(*sums, self._powers, self.prior.tuning.g_grid)
             self._known_odds[key] = likelihoods - self._cost(active)
         return self._known_odds[key]
 

@@ -16,8 +16,6 @@ from fkrfe._learners.least_squares import Rows
 from fkrfe._linear import eigen, inverse_factor, inverse_root, lower_times, unexplained
 from fkrfe._outcomes import Target
 
-# The values of h: no process, and then from a faint one to one that interpolates.
-PROCESS_VARIANCES = np.append(0, np.geomspace(1e-2, 1e7, 19))
 MATERN_LENGTH = 1.5  # in root mean square norms of a row
 LEAST_FLOOR = 1e-4  # on the noise, so that an exact fit has a finite likelihood
 _ROUNDING = 1e-13  # of a kernel's trace
@@ -89,6 +87,11 @@ class Process:
     def _scaled(cls, rows: Rows, basis: Floats, values: Floats, dual: Floats) -> Self:
         return cls(rows, basis, values / (values.sum() / len(basis) or 1), dual)
 
+    @property
+    def variances(self) -> Floats:
+        """The values of h, of which the first is 0."""
+        return self.rows.design.tuning.h_grid
+
     def log_likelihoods(
         self, targets: Floats, effects: Floats, variance: float, floor: float
     ) -> Floats:
@@ -103,7 +106,7 @@ class Process:
         both = np.vstack([effects, targets.T])
         inside = both @ self.basis
         outside = both - inside @ self.basis.T
-        weights = 1 / (1 + PROCESS_VARIANCES[:, None] * self.values)
+        weights = 1 / (1 + self.variances[:, None] * self.values)
         weighted = inside * np.sqrt(weights)[:, None]
         grams = weighted @ weighted.transpose(0, 2, 1)
         grams += outside @ outside.T
@@ -153,5 +156,5 @@ class Process:
         """Return the share of variance that the process alone leaves, at its best h."""
         no_effects = np.empty((0, len(targets)))
         likelihoods = self.log_likelihoods(targets, no_effects, 1, LEAST_FLOOR)
-        h = PROCESS_VARIANCES[likelihoods.argmax()]
+        h = self.variances[likelihoods.argmax()]
         return unexplained(self.fit(targets, no_effects, 1, h).left_out, targets)

@@ -17,23 +17,6 @@ from fkrfe._linear import orthonormal
 from fkrfe._ranks import mid_ranks
 from fkrfe._tuning import DEFAULT_TUNING, Tuning
 
-# A numeric covariate counts as a category if it has at most 3 values, or at most
-# `FEW_VALUES` with `ROWS_PER_VALUE` rows for each.
-FEW_VALUES = 12
-ROWS_PER_VALUE = 4
-# Whole numbers may be as many as `MOST_CELLS`, if there are so many rows for each.
-ROWS_PER_WHOLE_NUMBER = 20
-# Categories are crossed if that gives at most so many cells, with so many rows each.
-MOST_CELLS = 100
-ROWS_PER_CELL = 10
-# A numeric covariate gets so many smooth functions, plus the cube root of the rows.
-BASE_CURVES = 3
-# It gets no more than so many, and all of them together leave so many rows for each.
-MOST_CURVES = 16
-ROWS_PER_CURVE = 6
-# For permutations, numeric covariates cut the rows into strata of about this size.
-STRATUM_ROWS = 12
-
 
 def label_means(values: Floats, labels: Indices) -> Floats:
     """Average (n, k) values within labels, (n,), that are numbered without gaps."""
@@ -81,13 +64,14 @@ class Covariates:
     levels: dict[int, list[Any]]  # the labels of the categories, by position
     names: list[Any]
     positions: Indices  # in X, or none if they were given apart
+    tuning: Tuning = DEFAULT_TUNING
 
     @cached_property
     def categories(self) -> dict[int, Indices]:
         """The codes, (n,), of each covariate with few values. Missing is a value."""
-        n = len(self.table.values)
-        most_numbers = max(min(FEW_VALUES, n // ROWS_PER_VALUE), 3)
-        most_whole = max(min(MOST_CELLS, n // ROWS_PER_WHOLE_NUMBER), most_numbers)
+        n, tuning = len(self.table.values), self.tuning
+        most_numbers = max(tuning.few_values.on(n), 3)
+        most_whole = max(tuning.few_whole_numbers.on(n), most_numbers)
         found = {}
         for j, x in enumerate(self.table.values.T):
             values, codes = np.unique(x, return_inverse=True)
@@ -109,8 +93,8 @@ class Covariates:
 
         Categories are crossed if their cells are few.
         """
-        n = len(self.table.values)
-        are_crossed = self.cells.max() < min(n / ROWS_PER_CELL, MOST_CELLS)
+        n, (most, rows_each) = len(self.table.values), self.tuning.crossed_cells
+        are_crossed = self.cells.max() < min(n / rows_each, most)
         factors = [self.cells] if are_crossed else self.categories.values()
         parts = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in factors]
         parts += [_curves(self.table.values[:, j], self.n_curves) for j in self.numeric]
@@ -124,9 +108,9 @@ class Covariates:
     @property
     def n_curves(self) -> int:
         """The number of smooth functions of each, which grows as the cube root of n."""
-        n = len(self.table.values)
-        affordable = n / (ROWS_PER_CURVE * len(self.numeric))
-        return max(int(min(BASE_CURVES + n ** (1 / 3), affordable, MOST_CURVES)), 1)
+        n, tuning = len(self.table.values), self.tuning
+        affordable = tuning.covariate_curves.on(n // len(self.numeric))
+        return max(min(int(tuning.base_curves + n ** (1 / 3)), affordable), 1)
 
     def strata(self, fit: Floats, groups: Indices | None = None) -> Indices:
         """Number the sets of rows, or groups, whose y is exchangeable if X is noise.
@@ -146,7 +130,7 @@ class Covariates:
         sizes = np.bincount(cells)
         starts = np.cumsum(sizes) - sizes
         ranks_in_cell = np.argsort(np.lexsort((fit, cells))) - starts[cells]
-        n_bins = np.maximum(sizes // STRATUM_ROWS, 1)
+        n_bins = np.maximum(sizes // self.tuning.stratum_rows, 1)
         bins = ranks_in_cell * n_bins[cells] // sizes[cells]
         return np.unique(cells * len(cells) + bins, return_inverse=True)[1]
 
@@ -271,7 +255,7 @@ class Permutations:
         if not design.trades_groups:
             return within
         sizes = np.bincount(groups)
-        size_classes = np.sort(sizes).searchsorted(sizes) // STRATUM_ROWS
+        size_classes = np.sort(sizes).searchsorted(sizes) // design.tuning.stratum_rows
         strata = _unit_strata(design, residuals) * len(sizes) + size_classes
         return cls(strata, groups, within)
 

@@ -31,10 +31,6 @@ from fkrfe._outcomes.targets import (
 )
 from fkrfe._ranks import centred_ranks, mid_ranks, normal_scores
 
-# A class is settled by the covariates if they leave less of it than this share of what
-# they leave of the least explained class.
-SETTLED = 0.02
-
 
 @dataclass(frozen=True, eq=False)
 class Response(ABC):
@@ -69,7 +65,7 @@ class Response(ABC):
     @property
     def is_sliced(self) -> bool:
         """Whether screens go by slices of y, or else by the mean of its residuals."""
-        return self.design.covariates is None
+        return self.design.covariates is None or not self.design.tuning.tests_trends
 
     @abstractmethod
     def slices(self, n_slices: NSlices) -> Codes:
@@ -124,7 +120,10 @@ class Response(ABC):
         """
 
     def quick_residuals(self, basis: Floats) -> Floats:
-        """Do as `link_residuals`, but stop once the fit is close enough for a test."""
+        """Do as `link_residuals`, but stop once the fit is close enough for a test.
+
+        The closer fit remains for the covariates, since `scores_` depend on its bits.
+        """
         return self.link_residuals(basis)
 
     def likelihoods(self, weights: Floats) -> list[Likelihood]:
@@ -199,7 +198,7 @@ class Numbers(SingleResponse):
 
     def contrast_slices(self, n_slices: NSlices) -> Codes:
         """Where most of y is one value, such as zero, cut the rest on its own."""
-        if (rest := self._off_mode) is None:
+        if (rest := self._off_mode) is None or not self.design.tuning.slices_amounts:
             return self.slices(n_slices)
         weights = self.design.weights
         weights = None if weights is None else weights[rest] / weights[rest].mean()
@@ -256,7 +255,7 @@ class Numbers(SingleResponse):
         if design.covariates is None:
             return Numbers(self._on_scale(scale), design)
         y, is_continuous = self, self.target.is_continuous
-        if scale != "raw" and is_continuous:
+        if scale != "raw" and is_continuous and design.tuning.adjusts_before_ranks:
             y = replace(y, values=self.link_residuals(design.covariate_basis)[:, 0])
         left = design.residualize(y._on_scale(scale)[:, None])[:, 0]
         return Numbers(left, design) if is_continuous else Residuals(left, design)
@@ -284,11 +283,12 @@ class Numbers(SingleResponse):
         scales += [np.log(y)] if y.min() > 0 else []
         residuals = linear_residuals(basis, np.column_stack(scales), weights)
         errors = weights @ residuals**2 / len(y)
-        errors[0] *= 0.98
+        errors[0] *= 1 - self.design.tuning.rank_margin
         if basis.size and y.min() >= 0 and np.all(self.values % 1 == 0):
             means = poisson_means(basis, y, weights)
             if weights @ (y - means) ** 2 < errors.min() * scaled.sum_of_squares:
-                pearson = (y - means) / np.sqrt(means + means.mean() / 10)
+                floor = means.mean() / self.design.tuning.count_ratio
+                pearson = (y - means) / np.sqrt(means + floor)
                 return linear_residuals(basis[:, :0], pearson[:, None], weights)
         return residuals[:, [errors.argmin()]]
 
@@ -357,7 +357,7 @@ class Classes(SingleResponse):
         # A class that the covariates settle is left out. So is the largest of the
         # others, since the rest determine it.
         shares = design.row_weights @ left**2 / len(left)
-        unsettled = np.flatnonzero(shares >= SETTLED * shares.max())
+        unsettled = np.flatnonzero(shares >= design.tuning.settled_class * shares.max())
         by_size = np.argsort(self.target.means[unsettled], kind="stable")
         left = left[:, unsettled[by_size]]
         if len(unsettled) <= 2:
@@ -469,7 +469,8 @@ class Survival(Response):
 
     def objective(self, scale: str = "rank") -> NumberTarget:
         martingales = self._martingales(self.design.covariate_basis)
-        return Residuals(martingales, self.design).objective()
+        kind = Numbers if self.design.tuning.ranks_martingales else Residuals
+        return kind(martingales, self.design).objective()
 
     def link_residuals(self, basis: Floats) -> Floats:
         return self._martingales(basis)[:, None] / np.sqrt(self.target.variance)

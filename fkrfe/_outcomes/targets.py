@@ -17,11 +17,6 @@ from numpy.typing import NDArray
 from fkrfe._data import Floats, Indices, TreeTarget
 from fkrfe._outcomes.design import Design
 
-MOST_SLOPE = 4.0  # Calibration stretches scores by no more than this.
-FEW_ROWS = 10  # A class of this size gets half of the weight of a large one.
-FEW_OUTPUTS = 4  # More outputs than this are fitted by their principal components.
-JITTER = 0.02  # This share of the mean variance is added to that of each output.
-
 
 @dataclass(frozen=True, eq=False)
 class Target(ABC):
@@ -104,15 +99,15 @@ class Target(ABC):
 
     @cached_property
     def is_continuous(self) -> bool:
-        """Whether the target has spread, and no value holds a third of the rows."""
+        """Whether the target has spread, and no value holds many of the rows."""
         if not self.has_spread:
             return False
         largest_tie = np.unique(self.values, return_counts=True)[1].max()
-        return bool(3 * largest_tie < len(self.values))
+        return bool(largest_tie < self.design.tuning.largest_tie * len(self.values))
 
     @property
     def small_classes(self) -> list[int]:
-        """The classes of under half the mean size, if there are three or more."""
+        """The classes far below the mean size, if there are three or more."""
         return []
 
     def unexplained(self, prediction: Floats) -> float:
@@ -247,12 +242,14 @@ class NumberTarget(SingleTarget):
         return replace(self, values=self.for_trees.values)
 
     def without_wild_values(self) -> Self:
-        """Hold the two highest and lowest values within one range of the others.
+        """Hold the few highest and lowest values within one range of the others.
 
         One slipped decimal point would otherwise decide a fit by least squares.
         """
-        inner = np.sort(self.values / 2)[2:-2]  # halves, so that no range overflows
-        if len(inner) < 10 or not (span := inner[-1] - inner[0]):
+        n_wild, least_others = self.design.tuning.wild_values
+        halves = np.sort(self.values / 2)  # so that no range overflows
+        inner = halves[n_wild : len(halves) - n_wild]
+        if len(inner) < least_others or not (span := inner[-1] - inner[0]):
             return self
         with np.errstate(over="ignore"):
             held = self.values.clip(2 * (inner[0] - span), 2 * (inner[-1] + span))
@@ -271,7 +268,9 @@ class NumberTarget(SingleTarget):
         weighted = self.design.row_weights[rows, None] * scores
         product = float((weighted * self.deviations[rows]).sum())
         slope = product / float((weighted * scores).sum()) if product > 0 else 0
-        return np.array([min(slope, MOST_SLOPE)], float), self.means
+        return np.array(
+            [min(slope, self.design.tuning.most_stretch)], float
+        ), self.means
 
     @staticmethod
     def link(
@@ -313,7 +312,7 @@ class ClassTarget(SingleTarget):
         if not self.standardised:
             return super().scales
         counts, shares = np.bincount(self.values), self.means
-        damping = counts / (counts + FEW_ROWS)
+        damping = counts / (counts + self.design.tuning.few_class_rows)
         total = 1 - (shares**2).sum()
         return np.sqrt(damping / shares * total / (damping * (1 - shares)).sum())
 
@@ -334,7 +333,8 @@ class ClassTarget(SingleTarget):
     @property
     def small_classes(self) -> list[int]:
         sizes = np.bincount(self.values)
-        return np.flatnonzero((2 * sizes < sizes.mean()) & (len(sizes) > 2)).tolist()
+        is_small = sizes < self.design.tuning.small_class * sizes.mean()
+        return np.flatnonzero(is_small & (len(sizes) > 2)).tolist()
 
     def row_losses(self, prediction: Floats) -> Floats:
         of_truth = prediction[np.arange(len(self.values)), self.values]
@@ -422,13 +422,14 @@ class JointTarget(Target):
         return replace(self, values=np.transpose([y.scaled.values for y in self.parts]))
 
     def condensed(self) -> Self:
-        """Replace many outputs by principal components, at most one for six rows."""
-        if self.n_free <= FEW_OUTPUTS:
+        """Replace many outputs by their leading principal components."""
+        tuning = self.design.tuning
+        if self.n_free <= tuning.few_outputs:
             return self
         weighted = np.sqrt(self.design.row_weights)[:, None] * self.deviations
         _, roots, axes = np.linalg.svd(weighted, full_matrices=False)
-        count = np.count_nonzero(roots**2 > JITTER * len(weighted))
-        axes = axes[: max(min(count, len(weighted) // 6), 1)]
+        count = np.count_nonzero(roots**2 > tuning.noise_floor * len(weighted))
+        axes = axes[: max(min(count, len(weighted) // tuning.rows_per_component), 1)]
         return replace(self, values=self.deviations @ axes.T, are_components=True)
 
     def row_losses(self, prediction: Floats) -> Floats:
@@ -438,8 +439,18 @@ class JointTarget(Target):
         return self.means + deviations / self.scales
 
     def unexplained(self, prediction: Floats) -> float:
-        roots = np.sqrt(self.design.row_weights)[:, None]
-        return wilks(roots * self.residuals(prediction), roots * self.deviations)
+        """Return the k-th root of Wilks's lambda: the share left of the joint variance.
+
+        In a plain sum of squares, the chance gains on one noisy output would count k
+        times. The floor on the noise keeps a faint contrast from counting for much.
+        """
+        roots, k = np.sqrt(self.design.row_weights)[:, None], self.n_free
+        floor = self.design.tuning.noise_floor * (self.sum_of_squares or 1) / k
+        left, total = (
+            np.linalg.slogdet(errors.T @ errors + floor * np.eye(k))[1]
+            for errors in (roots * self.residuals(prediction), roots * self.deviations)
+        )
+        return float(np.exp((left - total) / k))
 
     def residuals(self, prediction: Floats) -> Floats:
         """Return what the prediction leaves, rescaled for each output: (n, k)."""
@@ -453,23 +464,6 @@ class JointTarget(Target):
         roots = np.sqrt(self.design.row_weights)[:, None]
         slopes = _slopes(roots * feature, roots * (self.deviations - fit))
         return self.as_prediction(fit + slopes * feature)
-
-
-def wilks(errors: Floats, deviations: Floats) -> float:
-    """Return the k-th root of Wilks's lambda: the share left of the joint variance.
-
-    Both arrays are (n, k). In a plain sum of squares, the chance gains on one noisy
-    output would count k times.
-    """
-    left = np.linalg.slogdet(scatter(errors, deviations))[1]
-    total = np.linalg.slogdet(scatter(deviations, deviations))[1]
-    return float(np.exp((left - total) / deviations.shape[1]))
-
-
-def scatter(errors: Floats, deviations: Floats) -> Floats:
-    """Return E'E, (k, k), with a ridge so that no faint contrast counts for much."""
-    k = deviations.shape[1]
-    return errors.T @ errors + JITTER * ((deviations**2).sum() or 1) / k * np.eye(k)
 
 
 def _slopes(fit: Floats, deviations: Floats) -> Floats:

@@ -124,7 +124,7 @@ class _Describer:
     def beside(
         self, table: Table, is_judged: NDArray[np.bool_], marked: Indices
     ) -> _Shape:
-        """Judge some of the columns, each with the trends of all the others taken out."""
+        """Judge some columns, each with the trends of all the others taken out."""
         bins, ranks = self._bin(table)
         targets = self._target_of(marked)
         x = self._y.design.residualize(ranks.T).T

@@ -6,7 +6,7 @@ its most even split, and its commonest inner value. See src/pairs/pairs.h.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -21,14 +21,7 @@ from fkrfe._ranks import commonest
 from fkrfe._screening.screen import highest
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
-
-# A plane needs so many rows on each side, or a quarter of all. With fewer, it would
-# leave the cells of any pair empty. So would fewer high or low residuals.
-LEAST_SIDE = 5
-# So many of Lloyd's steps find the residuals that are too near 0 to be scanned.
-N_LLOYD_STEPS = 4
-# In a scan for partners, chance takes this many times the wanted pairs past the floor.
-SURPLUS = 4
+from fkrfe._tuning import DEFAULT_TUNING, Tuning
 
 _PACKED_CELLS = 2**24  # of sparse columns at once, whose planes then take 4 MB
 _CACHE_WORDS = 2**12  # of first planes in a task: half of a first-level cache
@@ -45,7 +38,7 @@ class Sides(NamedTuple):
     low: Indices
 
     @classmethod
-    def of(cls, residuals: Floats) -> Self:
+    def of(cls, residuals: Floats, tuning: Tuning = DEFAULT_TUNING) -> Self:
         """Round centred residuals to three levels, by Lloyd's steps.
 
         The rows near zero would add more noise than signal, and take time. But a side
@@ -55,10 +48,10 @@ class Sides(NamedTuple):
 
         def clearly_positive(values: Floats) -> Indices:
             rows = np.flatnonzero(values > 0)
-            if len(rows) <= LEAST_SIDE:
+            if len(rows) <= (least := tuning.least_side):
                 return rows
-            highest_limit = np.partition(values, -LEAST_SIDE)[-LEAST_SIDE]
-            for _ in range(N_LLOYD_STEPS):
+            highest_limit = np.partition(values, -least)[-least]
+            for _ in range(tuning.lloyd_steps):
                 limit = min(values[rows].mean() / 2, highest_limit)
                 rows = rows[values[rows] >= limit]
             return rows
@@ -77,35 +70,41 @@ class Sides(NamedTuple):
         return _pairs.Planes(planes, owners[columns], self.high, self.low, level_code())
 
 
-def pack_block(block: Block) -> Packed:
+def pack_block(block: Block, tuning: Tuning = DEFAULT_TUNING) -> Packed:
     """Return the planes of each column of a block. Those of a rare one are empty."""
     n, k = block.values.shape
     packed = np.zeros((k, 2, (n + 31) // 32), np.uint32)
-    for positions, piece in _pack_pieces(block):
+    for positions, piece in _pack_pieces(block, tuning):
         packed[positions] = piece
     return packed
 
 
-def _pack_pieces(block: Block) -> Iterator[tuple[Indices, Packed]]:
+def _pack_pieces(block: Block, tuning: Tuning) -> Iterator[tuple[Indices, Packed]]:
     """Yield positions in the block and their planes, but not for columns too rare."""
     values = block.values
     n, k = values.shape
     level = level_code()
-    least = max(min(LEAST_SIDE, n // 4), 1)
+    least = max(min(tuning.least_side, n // 4), 1)
+
+    def pack(part: Any) -> Packed:
+        planes = _pairs.pack(part, least, level)
+        planes[:, tuning.n_planes :] = 0
+        return planes
+
     if block.unordered:
         for j in range(k):
             # The two commonest levels get a plane, but the rarest is told by the rest.
             # No row has the level -1, so that plane stays empty.
             levels = np.append(commonest(values[:, j])[:-1], [-1, -1])[:2]
             flags = (values[:, j] == levels[:, None]).T.view(np.uint8)
-            yield np.array([j]), _pairs.pack(flags, least, level)[None, :, 0]
+            yield np.array([j]), pack(flags)[None, :, 0]
     elif sparse.issparse(values):
         common = np.flatnonzero(np.diff(values.indptr) >= least)
         for span in ranges(len(common), max(_PACKED_CELLS // n, 16)):
             positions = common[span]
-            yield positions, _pairs.pack(block.for_kernels[:, positions], least, level)
+            yield positions, pack(block.for_kernels[:, positions])
     else:
-        yield np.arange(k), _pairs.pack(values, least, level)
+        yield np.arange(k), pack(values)
 
 
 def best_of_all(
@@ -130,14 +129,16 @@ def best_partners(
     targets: list[Sides],
     count: int,
     threads: Threads,
+    tuning: Tuning = DEFAULT_TUNING,
 ) -> Indices:
     """Pair a few `anchors` with all columns. Return the `count` best, as (m, 2).
 
     Only the planes of one block are held at a time.
     """
     # A floor that is known beforehand makes the result the same for any blocks.
-    floor = chdtri(1, min(SURPLUS * count / (len(anchors) * columns.n_columns), 1))
-    work = _Partners(columns.take(anchors).map_blocks(pack_block), targets, floor)
+    share = tuning.pair_surplus * count / (len(anchors) * columns.n_columns)
+    packed = columns.take(anchors).map_blocks(partial(pack_block, tuning=tuning))
+    work = _Partners(packed, targets, chdtri(1, min(share, 1)), tuning)
     scores, places = columns.map_blocks(work, threads).T
     best = np.sort(highest(scores, count, 0))
     best = best[scores[best] > 0]
@@ -189,10 +190,11 @@ class _Partners:
     anchors: Packed
     targets: list[Sides]
     floor: float
+    tuning: Tuning
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave `_planes` behind, since the kernel's objects cannot be pickled."""
-        return _Partners, (self.anchors, self.targets, self.floor)
+        return _Partners, (self.anchors, self.targets, self.floor, self.tuning)
 
     @cached_property
     def _planes(self) -> list[_pairs.Planes | None]:
@@ -204,7 +206,7 @@ class _Partners:
 
     def __call__(self, block: Block) -> NDArray[Any]:
         found = [np.empty(0, _pairs.PAIR)]
-        for positions, packed in _pack_pieces(block):
+        for positions, packed in _pack_pieces(block, self.tuning):
             for sides, a in zip(self.targets, self._planes, strict=True):
                 b = sides.arrange(packed, positions)
                 if a is not None and b is not None:

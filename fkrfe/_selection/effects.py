@@ -1,18 +1,26 @@
 """The stages that search for the effects of single columns, pairs and groups."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fkrfe._data import Floats, Indices, join
+from fkrfe._data import Floats, Indices, join, largest
 from fkrfe._learners.blocks import BlockSearch, make_block, read_by_group, weigh_blocks
 from fkrfe._learners.effects import NO_COLUMN, Effects, Terms, ridge_basis
 from fkrfe._learners.features import read_features
+from fkrfe._learners.pairs import Product
 from fkrfe._learners.posterior import Posterior
 from fkrfe._outcomes import Numbers, Response, Target
-from fkrfe._selection.findings import NOTHING, Addition, Findings, Member
+from fkrfe._selection.findings import (
+    NOTHING,
+    Addition,
+    Findings,
+    Member,
+    NextBest,
+    Pool,
+)
 from fkrfe._selection.forests import add_by_forests, runners_up
 from fkrfe._selection.pairs import product_values
 from fkrfe._selection.problem import Problem
@@ -24,26 +32,18 @@ def fit_effects(problem: Problem, found: Findings) -> Findings:
     """Search among the best scored columns, from the set that the forests propose."""
     problem.progress.begin("effects", problem.columns.n_columns)
     first = join(problem.keep, runners_up(problem, found))
-    terms = best_terms(problem, problem.first_screen.priorities, first)
+    pool = choose_pool(problem, problem.first_screen.priorities, first)
+    terms = read_pool(problem, pool)
     # Of a larger group, the forests do not tell which members matter.
     singles = found.groups[problem.groups.sizes(found.groups) == 1]
     proposed = np.isin(terms.groups[:, 0], singles) & (terms.is_curve == 0)
-    found = replace(found, best=None, members=())
+    found = replace(found, best=None, members=(), pool=pool)
     return _search(problem, found, terms, np.flatnonzero(proposed))
 
 
 def add_products(problem: Problem, found: Findings) -> Findings:
     """Search again, with the product of each significant pair as one more term."""
-    if not found.products or found.posterior is None or found.effects is None:
-        return found
-    pairs = np.array([product[:2] for product in found.products])
-    values = product_values(problem, found.products)
-    groups = np.array([problem.groups.of_pair(*pair) for pair in pairs.tolist()])
-    products = Terms.of_values(values, pairs, problem.rows, is_curve=True)
-    terms = found.posterior.terms.then(replace(products, groups=groups))
-    members = np.setdiff1d(groups, found.posterior.terms.groups)
-    terms = terms.then(read_terms(problem, members))
-    return _search(problem, found, terms, np.unique(found.effects.positions))
+    return _search_again(problem, found) if found.products else found
 
 
 def add_blocks(
@@ -55,7 +55,7 @@ def add_blocks(
     are selected twice, without those terms and given them, and the best model stays.
     """
     tuning, n_rows = problem.tuning, problem.columns.n_rows
-    if found.posterior is None or not (problem.groups.are_given and tuning.fits_blocks):
+    if found.effects is None or not (problem.groups.are_given and tuning.fits_blocks):
         return found
     priorities = problem.first_screen.priorities if priorities is None else priorities
     best = problem.highest(priorities, tuning.block_cells // n_rows)
@@ -69,11 +69,12 @@ def add_blocks(
         if features.any()
     }
 
-    terms, tried = found.posterior.terms, [{*found.blocks.groups}, set()]
+    terms = read_pool(problem, found.pool, found.products)
+    tried = [{*found.blocks.groups}, set()]
     for holds_terms in False, True:
         if not units or (effects := found.effects) is None:
             break
-        given, start = None, np.unique(effects.positions)
+        given, start = None, terms.find(effects.terms)
         if holds_terms:
             given = np.sqrt(effects.variance) * terms.vectors[start].astype(float)
         if holds_terms and not len(start):
@@ -105,15 +106,16 @@ def screen_residuals(problem: Problem, found: Findings) -> Findings:
         problem.progress.begin("screen of residuals", n_columns)
         found = replace(found.listed("additive", problem), round=found.round + 1)
         residuals = found.residuals(y)
-        depth = max(_pool_widths(problem, len(_standing(problem, found))))
+        standing = _standing(problem, found)
+        depth = max(_pool_widths(problem, len(standing)))
         screen = problem.screen_again(residuals, problem.tuning.residual_screen, depth)
         if _pool_widths(problem, 0)[0] < n_columns:  # Some were no candidates yet.
-            found = _without_candidates(problem, found)
-            found = _renew_candidates(problem, found, screen.priorities)
+            pool = choose_pool(problem, screen.priorities, standing)
+            found = _search_again(problem, replace(found, pool=pool))
             found = add_blocks(problem, found, screen.priorities)
         if set(found.groups) <= seen:
-            pool = join(screen.varying, runners_up(problem, found))
-            found = found.plus(_add_by_any(problem, found, pool, residuals), y)
+            rough = join(screen.varying, runners_up(problem, found))
+            found = found.plus(_add_by_any(problem, found, rough, residuals), y)
         if problem.config.n_rescreens is None and set(found.groups) <= seen:
             break
         seen.update(found.groups)
@@ -124,7 +126,7 @@ def _add_by_any(
     problem: Problem, found: Findings, candidates: Indices, residuals: Response
 ) -> Addition:
     """Fit the residuals' ranks by effects and, if that brings nothing, by forests."""
-    if not problem.objective.is_continuous:
+    if not (problem.objective.is_continuous or problem.tuning.ranks_any_residuals):
         # Among rows of equal y, the ranks of the residuals are those of the fit.
         return add_by_forests(problem, found, candidates, residuals.target)
     ranks = residuals.objective()
@@ -185,21 +187,13 @@ def _further_targets(
         yield spread.objective(), problem.screen_again(spread, size).varying
 
 
-def best_terms(problem: Problem, priorities: Floats, first: Indices) -> Terms:
-    """Read all terms of the `first` groups and the best, and trends of the next."""
+def choose_pool(problem: Problem, priorities: Floats, first: Indices) -> Pool:
+    """Give all terms to the `first` groups and the best, and trends to the next."""
     n_curved, n_straight = _pool_widths(problem, len(first))
     curved = join(first, problem.highest(priorities, n_curved))
-    terms = read_terms(problem, curved)
     if n_straight <= n_curved:
-        return terms
-    straight = problem.highest(priorities, n_straight)
-    straight = straight[~np.isin(straight, curved)]
-    blocks = read_features(problem.columns, problem.groups.union(straight))
-    trends = (
-        Terms.of_values(getattr(features, problem.trend), owners, problem.rows)
-        for owners, features in blocks
-    )
-    return terms.then(*(own.in_groups(problem.groups, straight) for own in trends))
+        return Pool(curved, curved[:0])
+    return Pool(curved, problem.highest(priorities, n_straight))
 
 
 def _pool_widths(problem: Problem, n_found: int) -> tuple[int, int]:
@@ -207,8 +201,32 @@ def _pool_widths(problem: Problem, n_found: int) -> tuple[int, int]:
 
     Memory bounds the first. The second grows with the effects that are found.
     """
-    n_curved = problem.tuning.pool_cells // problem.columns.n_rows
-    return max(n_curved, problem.width // 4, 1), max(problem.width, 3 * n_found)
+    tuning, width = problem.tuning, problem.width
+    least_curved = max(int(tuning.curved_share * width), 1)
+    n_curved = max(tuning.pool_cells // problem.columns.n_rows, least_curved)
+    return n_curved, max(width, tuning.pool_growth * n_found)
+
+
+def read_pool(problem: Problem, pool: Pool, products: Sequence[Product] = ()) -> Terms:
+    """Read the terms of a pool, and add any products and the terms of their members."""
+    pairs = np.array([product[:2] for product in products], np.intp).reshape(-1, 2)
+    paired = np.array(
+        [problem.groups.of_pair(*pair) for pair in pairs.tolist()], np.intp
+    )
+    curved = join(pool.curved, paired.ravel())
+    straight = pool.straight[~problem.prior.among(pool.straight, curved)]
+    further = []
+    for owners, features in read_features(
+        problem.columns, problem.groups.union(straight)
+    ):
+        trends = Terms.of_values(getattr(features, problem.trend), owners, problem.rows)
+        further.append(trends.in_groups(problem.groups, straight))
+    if products:
+        values = product_values(problem, products)
+        of_pairs = Terms.of_values(values, pairs, problem.rows, is_curve=True)
+        further.append(replace(of_pairs, groups=paired))
+    terms = read_terms(problem, curved)
+    return terms.then(*further) if further else terms
 
 
 def read_terms(problem: Problem, groups: Indices) -> Terms:
@@ -226,31 +244,12 @@ def _standing(problem: Problem, found: Findings) -> Indices:
     return join(problem.keep, effects.groups, *stand_ins)
 
 
-def _without_candidates(problem: Problem, found: Findings) -> Findings:
-    """Keep only the effects and the products, to free memory for new candidates."""
-    if (effects := found.effects) is None or found.posterior is None:
+def _search_again(problem: Problem, found: Findings) -> Findings:
+    """Search among the pool and the products, from the effects so far."""
+    if found.effects is None:
         return found
-    terms = found.posterior.terms
-    products = np.flatnonzero(terms.columns[:, 1] != NO_COLUMN)
-    kept = np.union1d(effects.positions, products)
-    return replace(
-        found,
-        posterior=Posterior(terms.take(kept), problem.targets, problem.prior),
-        effects=replace(effects, positions=kept.searchsorted(effects.positions)),
-    )
-
-
-def _renew_candidates(
-    problem: Problem, found: Findings, priorities: Floats
-) -> Findings:
-    """Search among new groups, those with effects, and any that may stand in."""
-    if (effects := found.effects) is None or found.posterior is None:
-        return found
-    terms = best_terms(problem, priorities, _standing(problem, found))
-    old = found.posterior.terms
-    if len(products := np.flatnonzero(old.columns[:, 1] != NO_COLUMN)):
-        terms = terms.then(old.take(products))
-    return _search(problem, found, terms, terms.find(old.take(effects.positions)))
+    terms = read_pool(problem, found.pool, found.products)
+    return _search(problem, found, terms, terms.find(found.effects.terms))
 
 
 def _search(
@@ -272,9 +271,23 @@ def _search(
         found,
         members=members + others,
         prediction=prediction,
-        posterior=posterior,
         effects=effects,
+        next_best=_next_best(problem, posterior, effects),
     )
+
+
+def _next_best(problem: Problem, posterior: Posterior, effects: Effects) -> NextBest:
+    """Take the best term of each group that comes closest to having an effect."""
+    terms, gains = posterior.terms, posterior.gains(effects.positions, effects.variance)
+    groups, partners = terms.groups.T
+    is_open = (partners == NO_COLUMN) & (posterior.squares > 0)
+    is_open &= ~problem.prior.among(groups, join(problem.keep, effects.groups))
+    best_gains = np.full(problem.groups.count, -np.inf)
+    np.maximum.at(best_gains, groups[is_open], gains[is_open])
+    best = np.flatnonzero(is_open & (gains == best_gains[groups]))
+    best = best[np.sort(np.unique(groups[best], return_index=True)[1])]
+    best = best[largest(gains[best], problem.width + len(problem.keep))]
+    return NextBest(terms.take(best), gains[best])
 
 
 def describe(

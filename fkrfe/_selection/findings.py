@@ -8,9 +8,8 @@ import numpy as np
 
 from fkrfe._data import Floats, Indices, join
 from fkrfe._learners.blocks import NO_BLOCKS, BlockEffects
-from fkrfe._learners.effects import Effects
+from fkrfe._learners.effects import Effects, Terms
 from fkrfe._learners.pairs import Product
-from fkrfe._learners.posterior import Posterior
 from fkrfe._outcomes import Response, Target, residual_response
 from fkrfe._selection.path import Step
 from fkrfe._selection.problem import Problem
@@ -40,6 +39,23 @@ class Addition(NamedTuple):
 NOTHING = Addition((), None)
 
 
+class Pool(NamedTuple):
+    """The groups that are candidates for effects."""
+
+    curved: Indices  # with all their terms
+    straight: Indices  # with their trends alone, unless they are among the others
+
+
+NO_POOL = Pool(np.empty(0, np.intp), np.empty(0, np.intp))
+
+
+class NextBest(NamedTuple):
+    """One term of each of some groups that have no effect, the best first."""
+
+    terms: Terms
+    gains: Floats  # in the log odds, if each alone joined the effects
+
+
 class Verdict(NamedTuple):
     """What the final model needs to know of the reference model."""
 
@@ -59,8 +75,9 @@ class Findings:
     round: int = 0  # the screens so far, after the first
     products: tuple[Product, ...] = ()
     blocks: BlockEffects = NO_BLOCKS
-    posterior: Posterior | None = None  # of the last search for effects, given `blocks`
-    effects: Effects | None = None  # what that search found
+    pool: Pool = NO_POOL  # among which the last search for effects chose
+    effects: Effects | None = None  # what that search found, given `blocks`
+    next_best: NextBest | None = None  # what it would have taken next
     verdict: Verdict | None = None
 
     @property

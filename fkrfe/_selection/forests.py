@@ -126,7 +126,8 @@ def runners_up(problem: Problem, found: Findings) -> Indices:
     """Return the best set, and the groups that lasted longest in the first forests."""
     longest = _by_survival(found)
     leading = problem.leading(longest, problem.tuning.held_columns)
-    return join(found.groups, leading, longest[: 3 * len(found.members) // 2])
+    count = int(problem.tuning.runners_up * len(found.members))
+    return join(found.groups, leading, longest[:count])
 
 
 def _by_survival(found: Findings) -> Indices:

@@ -52,7 +52,7 @@ def scan_within_groups(problem: Problem, found: Findings) -> Findings:
     for pair, shape, score, chance in zip(
         new, shapes, scores, over_all_pairs, strict=True
     ):
-        a, b = fit_factors(columns.take(pair), shape, weighted)
+        a, b = fit_factors(columns.take(pair), shape, weighted, tuning)
         products.append(Product(*pair, a, b, float(score), float(chance)))
     return replace(found, products=(*found.products, *products))
 

@@ -24,9 +24,6 @@ from fkrfe._selection.problem import Problem
 from fkrfe._tuning import Tuning
 
 WIDEST_SCAN = 500_000  # for a scan of all pairs, which then takes minutes
-MOST_TARGETS = 8  # each takes a scan
-# With more residuals, the main effects are fitted anew for each scan, not each product.
-MOST_REFITTED = 2**17
 
 
 def count_pairs(n_columns: int) -> int:
@@ -34,8 +31,8 @@ def count_pairs(n_columns: int) -> int:
 
 
 def affords_all_pairs(n_rows: int, n_columns: int, tuning: Tuning) -> bool:
-    """Below 256 rows, the time of a pair hardly falls with them."""
-    return count_pairs(n_columns) * max(n_rows, 256) <= tuning.pair_budget
+    cost = count_pairs(n_columns) * max(n_rows, tuning.least_pair_rows)
+    return cost <= tuning.pair_budget
 
 
 def check_width(n_columns: int, cure: str) -> None:
@@ -52,8 +49,8 @@ def scan_targets(residuals: Floats, response: Response) -> list[Sides]:
     """Part the rows by each target's residuals, or by those of the least explained."""
     weighted = response.design.row_weights[:, None] * residuals
     sizes = np.abs(weighted).sum(axis=0)
-    worst = np.argsort(-sizes, kind="stable")[:MOST_TARGETS]
-    return [Sides.of(weighted[:, target]) for target in worst]
+    worst = np.argsort(-sizes, kind="stable")[: response.design.tuning.most_targets]
+    return [Sides.of(weighted[:, target], response.design.tuning) for target in worst]
 
 
 def scan_pairs(problem: Problem, found: Findings) -> Findings:
@@ -89,17 +86,15 @@ def _find_products(problem: Problem, known: Indices, scans_all: bool) -> list[Pr
     leading = np.array(
         [*combinations(known[: tuning.leading_columns], 2)], np.intp
     ).reshape(-1, 2)
-    packed = cache(partial(columns.map_blocks, pack_block, problem.threads))
+    pack = partial(pack_block, tuning=tuning)
+    packed = cache(partial(columns.map_blocks, pack, problem.threads))
 
     def leftover() -> Leftover:
         given = product_values(problem, products)
         return main_effects(table, y, problem.prior.n_rows, columns.n_columns, given)
 
     left = leftover()
-    is_large = left.residuals.size > MOST_REFITTED
-    count = min(
-        max(2**17 // columns.n_rows, tuning.refitted_pairs // 4), tuning.refitted_pairs
-    )
+    count = int(np.clip(tuning.tested_cells // columns.n_rows, *tuning.tested_pairs))
     for _ in range(tuning.most_scans):
         # A target is not scanned if no product at all could fit it significantly.
         ceilings = score_ceilings(left, y.design)
@@ -111,7 +106,7 @@ def _find_products(problem: Problem, known: Indices, scans_all: bool) -> list[Pr
         elif scans_all:
             found = best_of_all(packed(), *how)
         else:
-            found = best_partners(columns, join(known, _anchors(problem)), *how)
+            found = best_partners(columns, join(known, _anchors(problem)), *how, tuning)
         found = np.unique(np.sort(np.vstack([found, leading]), axis=1), axis=0)
         found = np.random.default_rng(problem.seed).permutation(found)  # for ties
         n_before = len(products)
@@ -120,13 +115,10 @@ def _find_products(problem: Problem, known: Indices, scans_all: bool) -> list[Pr
         ):
             products.append(new[0])
             found = new[1]
-            if is_large:
-                left = left.less(product_values(problem, products[-1:])[0], y.design)
-            else:
-                left = leftover()
+            left = left.less(product_values(problem, products[-1:])[0], y.design)
         if len(products) in (n_before, tuning.most_products):
             break
-        left = leftover() if is_large else left
+        left = leftover()
     return products
 
 
@@ -134,16 +126,16 @@ def _best(
     problem: Problem, pairs: Indices, left: Leftover
 ) -> tuple[Product, Indices] | None:
     """Fit the best pair if any is significant, and list those that are."""
-    columns, y = problem.columns, problem.response
+    columns, y, tuning = problem.columns, problem.response, problem.tuning
     scores, shapes = score_pairs(columns, pairs, left, y)
     chances = p_values(scores, columns.n_columns, left.residuals.shape[1])
-    if not (chances <= problem.tuning.pair_level).any():
+    if not (chances <= tuning.pair_level).any():
         return None
     best, weighted = scores.argmax(), y.design.row_weights[:, None] * left.residuals
-    a, b = fit_factors(columns.take(pairs[best]), shapes[best], weighted)
+    a, b = fit_factors(columns.take(pairs[best]), shapes[best], weighted, tuning)
     first, second = pairs[best].tolist()
     product = Product(first, second, a, b, float(scores[best]), float(chances[best]))
-    return product, pairs[chances <= problem.tuning.pair_level]
+    return product, pairs[chances <= tuning.pair_level]
 
 
 def product_values(problem: Problem, products: Sequence[Product]) -> Floats:

@@ -170,7 +170,8 @@ class Setup:
         if not self.groups.are_given:
             return best
         best = largest_first(best, priorities)
-        return self.groups.leading(best, width, most_each=max(width // 4, 1))
+        most_each = max(int(self.tuning.group_share * width), 1)
+        return self.groups.leading(best, width, most_each)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from fkrfe._data import Floats, Indices, Singles, join, largest
+from fkrfe._data import Floats, Indices, Singles, join
 from fkrfe._learners.background import (
     Background,
     Reference,
@@ -20,8 +20,7 @@ from fkrfe._learners.blocks import make_block, principal_components, read_by_gro
 from fkrfe._learners.effects import NO_COLUMN, Effects, ridge_basis
 from fkrfe._learners.features import read_features
 from fkrfe._learners.least_squares import Rows
-from fkrfe._learners.posterior import Posterior
-from fkrfe._selection.findings import Findings, Verdict
+from fkrfe._selection.findings import Findings, NextBest, Verdict
 from fkrfe._selection.path import Step
 from fkrfe._selection.problem import Problem
 from fkrfe._tuning import between
@@ -66,7 +65,6 @@ def fit_background(problem: Problem, found: Findings) -> Background:
         # The rows that were drawn pay their share of the search.
         log_priors=log_priors * len(rows.indices) / problem.columns.n_rows,
         independence=min((problem.prior.n_rows - 1) / max(problem.rows.n_free, 1), 1),
-        tuning=tuning,
     )
 
 
@@ -207,14 +205,15 @@ def _goal(problem: Problem, sample: Rows, reference: Reference) -> Floats:
 def _candidates(problem: Problem, found: Findings) -> tuple[Indices, Singles]:
     """Return the groups (m,) and the values (m, n) of the features for a panel."""
     n, view = problem.columns.n_rows, problem.trend
-    width = max(4 * problem.tuning.pool_cells // n, 2 * problem.width)
+    tuning = problem.tuning
+    width = max(tuning.panel_cells // n, tuning.panel_choice * problem.width)
     scored = problem.highest(problem.first_screen.priorities, width)
     pool = join(problem.keep, found.groups, scored)
     owners, values = [pool[:0]], [np.empty((0, n), np.float32)]
     if problem.groups.are_given:
         pool = join(pool, problem.screened)
         for group, _, own in read_by_group(problem.columns, problem.groups, pool, view):
-            block = make_block(own, problem.rows, problem.tuning.block_rank)
+            block = make_block(own, problem.rows, tuning.block_rank)
             values.append(principal_components(block).astype(np.float32))
             owners.append(np.full(len(values[-1]), group))
     else:
@@ -229,9 +228,9 @@ def list_effects(problem: Problem, found: Findings) -> Findings:
     """Unless there is a panel, list the best set's groups, and then the runners-up."""
     # Only the ablation, which leaves out the background, comes here without a verdict.
     verdict = found.verdict or Verdict("none", 0, 1, _kept_columns(problem))
-    if verdict.signal == "dense" or found.posterior is None or found.effects is None:
+    if verdict.signal == "dense" or found.next_best is None or found.effects is None:
         return found
-    order = _order_effects(problem, found, found.posterior, found.effects)
+    order = _order_effects(problem, found, found.effects, found.next_best)
     if found.members:
         error = problem.objective.unexplained(found.prediction)
         clear = found.acting_columns(order.groups[: order.size], problem)
@@ -242,7 +241,7 @@ def list_effects(problem: Problem, found: Findings) -> Findings:
 
 
 def _order_effects(
-    problem: Problem, found: Findings, posterior: Posterior, effects: Effects
+    problem: Problem, found: Findings, effects: Effects, next_best: NextBest
 ) -> Order:
     """Order the best set's groups, and after them the runners-up."""
     # Blocks stay in their order, and so do the other effects. Any other member goes
@@ -252,16 +251,8 @@ def _order_effects(
         run[:] = np.maximum.accumulate(run[::-1])[::-1]
     chosen = join(problem.keep, found.groups[np.argsort(-keys, kind="stable")])
 
-    # The runners-up go by the gain of their best term.
-    terms = posterior.terms
-    next_gains = posterior.gains(effects.positions, effects.variance)
-    is_open = (terms.groups[:, 1] == NO_COLUMN) & ~np.isin(terms.groups[:, 0], chosen)
-    others = np.flatnonzero(is_open & (posterior.squares > 0))
-    best_gains = np.full(problem.groups.count, -np.inf)
-    np.maximum.at(best_gains, terms.groups[others, 0], next_gains[others])
-    others = others[next_gains[others] == best_gains[terms.groups[others, 0]]]
-    others = others[np.sort(np.unique(terms.groups[others, 0], return_index=True)[1])]
-    others = others[largest(next_gains[others], problem.width + len(problem.keep))]
+    terms, next_gains = next_best
+    others = np.flatnonzero(~problem.prior.among(terms.groups[:, 0], chosen))
     listed = join(chosen, terms.groups[others, 0])
     n_listed = len(problem.leading(listed, problem.width + len(problem.keep)))
     more = others[: max(max(n_listed, _fewest_listed(problem)) - len(chosen), 0)]

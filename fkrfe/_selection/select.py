@@ -182,11 +182,10 @@ class Selection:
 
 def select(problem: Problem, stages: Sequence[Stage]) -> Selection:
     """Run the stages in turn, and apply the configuration's size rule."""
-    latest = [Findings()]  # No name holds them, so a stage can free what it replaces.
+    found = Findings()
     for stage in stages:
         problem.progress.advance()
-        latest.append(stage(problem, latest.pop()))
-    found = latest.pop()
+        found = stage(problem, found)
     problem.progress.advance()
     best = found.best
     if best is None or (best.learner == "forest" and best.log_odds <= 0):
@@ -218,6 +217,6 @@ def select(problem: Problem, stages: Sequence[Stage]) -> Selection:
 
 def _markers(problem: Problem) -> list[Indices]:
     """Return the best markers of each small class, if one passed the screen."""
-    markers = problem.first_screen.markers
+    markers, most = problem.first_screen.markers, problem.tuning.most_markers
     found = [markers[k] for k in problem.objective.small_classes if k in markers]
-    return [columns[:100] for columns in found if columns[0] in problem.screened]
+    return [own[:most] for own in found if own[0] in problem.screened]

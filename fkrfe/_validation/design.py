@@ -25,6 +25,7 @@ from fkrfe._data import (
 from fkrfe._outcomes import Classes, Covariates, Response
 from fkrfe._outcomes.design import chance_of_shares, label_means, within_shares
 from fkrfe._outcomes.links import linear_residuals
+from fkrfe._tuning import Tuning
 from fkrfe._validation.matches import gives_away
 from fkrfe._validation.vectors import in_memory, read_vector
 from fkrfe._warnings import listed, warn
@@ -127,7 +128,7 @@ def _relative(name: str, weights: NDArray[Any]) -> Floats:
 
 
 def read_covariates(
-    given: Any, columns: Columns, rows: Indices, n_rows: int
+    given: Any, columns: Columns, rows: Indices, n_rows: int, tuning: Tuning
 ) -> Covariates | None:
     """Read covariates, by name or as values, for the kept `rows` of X's `n_rows`."""
     if given is None:
@@ -143,7 +144,7 @@ def read_covariates(
         return None
     levels = take_levels(source.levels, indices)
     names = [source.name(index) for index in indices]
-    return Covariates(source.take(indices), levels, names, positions)
+    return Covariates(source.take(indices), levels, names, positions, tuning)
 
 
 def are_names(given: Any, columns: Columns, n_rows: int) -> bool:

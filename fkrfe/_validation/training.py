@@ -13,6 +13,7 @@ from fkrfe._columns.reading import open_columns
 from fkrfe._columns.values import read_codes
 from fkrfe._data import MAX_ROWS, MIN_ROWS, Indices, Table, canonical
 from fkrfe._outcomes import Classes, Covariates, Response
+from fkrfe._tuning import DEFAULT_TUNING
 from fkrfe._validation.design import (
     check_covariates,
     read_covariates,
@@ -77,7 +78,8 @@ def read_training(
     """Validate the data once, and record its columns on `estimator` if there is one.
 
     `least_class` is for `weigh_classes`. If `is_single`, y may have only one column.
-    `feature_names` and `missing_values` are those of `settings`, or of `estimator`.
+    `feature_names`, `missing_values` and the tuning are those of `settings`, or else
+    of `estimator`.
     """
     check_task(task)
     if y is None:
@@ -126,11 +128,12 @@ def read_training(
     response = response.with_design(
         weights=with_mean_one(weights[rows]),
         groups=read_groups(groups, n_rows, rows),
+        tuning=(tuning := getattr(settings, "_tuning", DEFAULT_TUNING)),
     )
     warn_of_dominant_weights(response, rows)
     columns.prepare(rows)
     adjusted = response.with_design(
-        covariates=read_covariates(covariates, columns, rows, n_rows)
+        covariates=read_covariates(covariates, columns, rows, n_rows, tuning)
     )
     check_covariates(adjusted)
     if estimator is not None:

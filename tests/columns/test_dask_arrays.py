@@ -46,7 +46,7 @@ def test_only_results_and_taken_columns_reach_the_client(
     client, data, monkeypatch, learner, share
 ):
     # The reference model takes a bounded number of columns, which this X is below.
-    kind = tuned(pool_cells=1000, background_columns=30, refitted_pairs=2)
+    kind = tuned(pool_cells=1000, background_columns=30, tested_pairs=(2, 2))
     X, y = data
     gather, sizes = client.gather, []
 

@@ -210,7 +210,7 @@ def test_a_wild_value_of_y_spoils_little(wild):
     y = X[:, 0] + X[:, 1] + 0.3 * noise
     y[: len(wild)] = wild
     assert held_out(X, y, 200) > 0.85
-    assert held_out(X, y, 200, kind=tuned(clips_wild_values=False)) < 0.5
+    assert held_out(X, y, 200, kind=tuned(wild_values=(0, 0))) < 0.5
 
 
 def test_many_outputs_learn_from_each_other_and_an_exact_one_does_not_suffer():

@@ -9,7 +9,6 @@ from fkrfe._columns.groups import Groups
 from fkrfe._learners.background import project
 from fkrfe._learners.blocks import principal_components, weigh_blocks
 from fkrfe._learners.effects import (
-    VARIANCES,
     Prior,
     beyond,
     likelihood_powers,
@@ -47,8 +46,8 @@ def test_blocks_and_the_terms_beyond_them_add_up_to_the_joint_model(seed, k):
 
     powers = likelihood_powers(N_ROWS, k)
     left, targets = beyond(found.vectors, terms, whitened)
-    further = log_likelihoods(left @ left.T, left @ targets, powers)[0]
-    both = np.vstack([found.vectors, np.sqrt(VARIANCES[0]) * terms])
+    further = log_likelihoods(left @ left.T, left @ targets, powers, Tuning().g_grid)[0]
+    both = np.vstack([found.vectors, np.sqrt(Tuning().g_grid[0]) * terms])
     assert_allclose(expected[-1] + further, log_likelihood(both, whitened), rtol=1e-6)
 
 

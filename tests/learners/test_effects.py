@@ -10,14 +10,14 @@ from numpy.testing import assert_allclose
 from scipy.special import betaln, comb, softmax
 
 from fkrfe._columns.groups import Groups
-from fkrfe._learners.effects import NO_COLUMN, VARIANCES, Prior, Terms
+from fkrfe._learners.effects import NO_COLUMN, Prior, Terms
 from fkrfe._learners.posterior import Overlaps, Posterior
 from fkrfe._stepwise import Stepwise
 from fkrfe._tuning import Tuning
 
 NONE = np.empty(0, np.intp)
 PLAIN = Tuning(
-    noise_floor=0, most_leverage=1, centres_leads=False, corrects_skewness=False
+    noise_floor=0, most_leverage=(1, 0), centres_leads=False, corrects_skewness=False
 )
 seeds = st.integers(0, 10_000)
 
@@ -111,7 +111,9 @@ def test_kept_inner_products_equal_new_ones(seed):
     overlaps, gram = Overlaps(vectors), vectors.astype(float) @ vectors.T
     for size in rng.integers(10, size=8):
         terms = rng.integers(12, size=size)
-        assert_allclose(overlaps.between(terms, terms), gram[terms][:, terms], atol=1e-12)
+        assert_allclose(
+            overlaps.between(terms, terms), gram[terms][:, terms], atol=1e-12
+        )
         assert_allclose(overlaps.with_all(terms), gram[terms], atol=1e-4)
 
 
@@ -149,7 +151,7 @@ def test_the_log_odds_are_those_of_the_stated_model(seed, k):
     posterior = Posterior(terms, T, prior)
     found = posterior.search(NONE)
     assert {4, 9} <= {*found.groups}
-    each = [log_likelihood(found.terms.vectors, T, g) for g in VARIANCES]
+    each = [log_likelihood(found.terms.vectors, T, g) for g in PLAIN.g_grid]
     assert found.log_odds[-1] == pytest.approx(
         max(each) - prior.cost(found.groups), abs=1e-3
     )

@@ -12,7 +12,7 @@ from sklearn.linear_model import Ridge
 
 from fkrfe._learners.background import project
 from fkrfe._learners.least_squares import Rows, effective_rows
-from fkrfe._learners.process import MATERN_LENGTH, PROCESS_VARIANCES, Process, matern
+from fkrfe._learners.process import MATERN_LENGTH, Process, matern
 
 
 @st.composite
@@ -57,14 +57,14 @@ def test_a_process_beside_effects_has_the_likelihood_and_mean_of_its_model(seed,
     process = Process.of_features(Rows(make_target(T[:, 0]).design, np.arange(n)), X.T)
     table = process.log_likelihoods(T, Z.T, g, 0)
     for level, size in (0, 0), (0, 2), (5, 0), (5, 3), (9, 1):
-        rest = np.eye(n) + PROCESS_VARIANCES[level] * X @ X.T / 8
+        rest = np.eye(n) + process.variances[level] * X @ X.T / 8
         scale = np.trace(T.T @ np.linalg.solve(rest, T)) / k
         covariance = rest + g / scale * Z[:, :size] @ Z[:, :size].T
         solved = np.linalg.solve(covariance, T)
         expected = -k / 2 * np.linalg.slogdet(covariance)[1]
         expected -= (n - 1) / 2 * np.linalg.slogdet(T.T @ solved)[1]
         assert table[level, size] == pytest.approx(expected, abs=1e-7)
-        fit = process.fit(T, Z.T[:size], g, PROCESS_VARIANCES[level])
+        fit = process.fit(T, Z.T[:size], g, process.variances[level])
         mean = Z[:, :size] @ fit.slopes + X @ fit.coefficients
         assert_allclose(mean, T - solved, atol=1e-8)
 

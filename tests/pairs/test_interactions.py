@@ -217,8 +217,7 @@ def test_the_quick_fit_of_classes_is_close_to_the_full_one():
     assert_allclose(response.quick_residuals(basis), expected, atol=0.01)
 
 
-def test_on_large_data_products_are_taken_out_without_a_new_fit(monkeypatch):
-    monkeypatch.setattr("fkrfe._selection.pairs.MOST_REFITTED", 0)
+def test_a_product_is_taken_out_before_the_next_is_tested():
     X, y = boards(400, 300, (1.3, 1))
     X[:, 9] = X[:, 0] + 0.1 * X[:, 9]  # One of the two is enough.
     assert pairs(fit(X, y, **QUICK)) in ([(0, 1), (2, 3)], [(1, 9), (2, 3)])

@@ -70,7 +70,7 @@ def test_a_stray_label_brings_no_column():
         return total
 
     assert n_false() <= 1
-    assert n_false(most_leverage=1) >= 3
+    assert n_false(most_leverage=(1, 0)) >= 3
 
 
 def test_a_stray_label_takes_no_third_of_the_balance():
