@@ -175,7 +175,9 @@ def test_repeated_measures_make_no_pair():
 def test_a_step_moves_to_where_it_fits():
     X = gaussian(300, 2)[0]
     y = np.sign((X[:, :1] - 0.3) * X[:, 1:])
-    factors = fit_factors(Table(X, np.zeros(2, np.int32)), np.array([1, 1]), y)
+    factors = fit_factors(
+        Table(X, np.zeros(2, np.int32)), np.array([1, 1]), y, Tuning()
+    )
     assert factors[0][0, 1] == pytest.approx(0.3, abs=0.03)
     values = Product(0, 1, *factors, 0, 0)(np.array([9, -np.inf, np.nan]), np.ones(3))
     assert np.sign(values).tolist() == [1, -1, 0]

@@ -56,16 +56,16 @@ def test_significant_columns_are_those_of_benjamini_and_hochberg(n_classes):
     y = np.arange(n) // 30 if n_classes else y
     X[:, :40] += np.outer(stats.zscore(y), np.linspace(0, 0.8, 40))
 
-    def p_values(shapes):
+    def chi_squares(shapes):
         if not n_classes:
             r = stats.pearsonr(shapes, stats.rankdata(y)[:, None], axis=0).statistic
-            return stats.chi2.sf(n * r**2, 1)
+            return n * r**2
         between = np.var([shapes[y == k].mean(axis=0) for k in range(3)], axis=0)
-        return stats.chi2.sf(n * between / shapes.var(axis=0), 2)
+        return n * between / shapes.var(axis=0)
 
-    trends = stats.norm.ppf(0.02 + 0.96 * (stats.rankdata(X, axis=0) - 0.5) / n)
-    bends = np.abs(trends) ** 1.5
-    p = np.minimum(p_values(trends) / 0.9, p_values(bends) / 0.1).clip(max=1)
+    trends = stats.rankdata(X, axis=0) - (n + 1) / 2
+    best = np.maximum(chi_squares(trends), chi_squares(abs(trends)) - 2 * np.log(9))
+    p = stats.chi2.sf(best, max(n_classes - 1, 1))
     expected = np.flatnonzero(stats.false_discovery_control(p) < 0.01)
     selector = FKRFE(target="rank", screen_size=200, random_state=0)
     with selector._read_and_screen(X, y, None, None, None) as (_, problem):
