@@ -203,6 +203,7 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
                 estimator=self,
                 covariates=covariates,
             )
+            data.columns.is_screened_once = self.k not in _ERROR_RATES
             has_size = not isinstance(self.k, str)
             size = int(self.k) if has_size else paper_size(len(data.rows))
             feature_groups = read_groups(self.feature_groups, data.columns)

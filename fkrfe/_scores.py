@@ -71,6 +71,7 @@ def fused_kolmogorov(
     check_n_slices(n_slices)
     with Threads(n_jobs) as threads:
         data = read_training(X, y, task=task)
+        data.columns.is_screened_once = True
         return score_columns(data.columns, data.response, n_slices, threads)
 
 
@@ -136,5 +137,6 @@ def kolmogorov_test(
     with Threads(n_jobs) as threads:
         data = read_training(X, y, task=task)
         columns, response = data.columns, data.response
+        columns.is_screened_once = True
         scores = score_columns(columns, response, n_slices, threads)
         return scores, marginal_p_values(scores, columns, response, n_slices, threads)

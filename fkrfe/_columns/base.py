@@ -23,6 +23,9 @@ from fkrfe._threads import Threads, ranges
 Work = Callable[[Block], NDArray[Any]]
 Results = Iterator[NDArray[Any]]
 Levels = dict[int, list[Any]]
+# (n, n_terms) whole numbers, as floats whose sums are exact, or as a CSR array of
+# integers that are not negative
+Terms = Any
 
 _LARGEST_BLOCK = 2**20  # values: some milliseconds of work, and 8 MB if it is a copy
 _SMALLEST_BLOCK = 2**18  # less would not repay the cost of handing it to a thread
@@ -40,6 +43,7 @@ class Columns(ABC):
 
     is_lazy = False  # whether reading a few columns can cost a pass over all of X
     streams = True  # whether `each_block` holds only a few results at a time
+    is_screened_once = False  # A caller sets this if it reads no more after one screen.
 
     def __init__(
         self, shape: tuple[int, ...], names: Sequence[Any] | None = None
@@ -115,6 +119,15 @@ class Columns(ABC):
     def map_blocks(self, work: Work, threads: Threads) -> NDArray[Any]:
         """Join the results of `work`, one for each column, in column order."""
         return gather(self.each_block(work, threads), self.n_columns)
+
+    def map_sums(
+        self, work: Work, terms: Callable[[], Terms], threads: Threads
+    ) -> NDArray[Any]:
+        """Do as `map_blocks`, for work that can finish from the `Sums` of its terms.
+
+        Where X lies in chunks of rows, a block may hold those in place of its values.
+        """
+        return self.map_blocks(work, threads)
 
     @abstractmethod
     def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:

@@ -30,7 +30,7 @@ def compute(collections: Sequence[Any], chunk_bytes: int) -> Sequence[Any]:
 
 
 def can_stream() -> bool:
-    """Tell whether the current scheduler is one that `stream` knows."""
+    """Tell whether the current scheduler lets `stream` hold only a few chunks."""
     dask = sys.modules["dask"]
     in_this_process = None, dask.threaded.get, dask.local.get_sync
     return dask.base.get_scheduler() in in_this_process or _current_client() is not None
@@ -43,8 +43,13 @@ def stream(
 
     The chunks are computed in one graph, so that what they share, such as the means of
     the columns, is computed once. They come in any order, and are then forgotten.
+    An error in `receive` ends the computation.
     """
     dask = sys.modules["dask"]
+    if not can_stream():
+        for position, value in enumerate(dask.compute(*chunks)):
+            receive(position, value)
+        return
     if (client := _current_client()) is None:
         task = dask.delayed(receive, pure=False)
         dask.compute(*(task(position, chunk) for position, chunk in enumerate(chunks)))

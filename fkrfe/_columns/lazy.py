@@ -3,9 +3,9 @@
 import pickle
 import sys
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, pairwise, product
 from math import ceil, isnan, prod
 from operator import itemgetter, methodcaller
@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 
 from fkrfe._columns import cluster
 from fkrfe._columns.arrays import as_plain_piece, open_piece
-from fkrfe._columns.base import Columns, Results, Work
+from fkrfe._columns.base import Columns, Results, Terms, Work, gather
 from fkrfe._columns.spool import Spool
+from fkrfe._columns.sums import MOST_VALUES, Band, NotSummableError, Tally, add_tallies
 from fkrfe._columns.values import MissingCodes, check_numeric, for_kernels, is_instance
 from fkrfe._data import Indices, issparse
 from fkrfe._threads import Threads, ranges
@@ -29,6 +30,9 @@ _WIDEST_SLAB = 2**30  # bytes
 _N_PARTS = 32  # X goes to a spool, and comes back, in about so many parts.
 _LARGEST_PART = 2**27  # bytes
 _SMALL_CHUNK_BYTES = 2**25  # A chunk of a Dask array may always grow so large.
+_SMALL_SUMS_BYTES = 2**27  # The sums of a chunk may always take so much.
+_STRIP = 2**19  # values that are summed at once, in the cache
+_USUAL_VALUES = 3  # in a column of few values, as in genotypes
 
 
 def is_stored(X: Any) -> bool:
@@ -43,18 +47,42 @@ def is_stored(X: Any) -> bool:
 
 
 class LazyColumns(Columns):
-    """Columns that are slow to reach. If X is stored by rows, a screen spools it.
+    """Columns that are slow to reach.
 
+    If X is stored by rows, a screen adds up the sums of its chunks, or else spools it.
     A *slab* is all the rows of some columns, which are in memory at once.
     """
 
     is_lazy = True
+    _may_add_up = True  # until a screen has had to give that up
+
+    def map_sums(
+        self, work: Work, terms: Callable[[], Terms], threads: Threads
+    ) -> NDArray[Any]:
+        # A selection asks for scattered columns dozens of times, and so needs the spool
+        # anyway. Its screens then read that, as adding up would read X again for each.
+        can_add_up = self._may_add_up and self._is_by_rows
+        if can_add_up and (self.is_screened_once or self._spool is None):
+            with suppress(NotSummableError):
+                results = self._each_sum(work, _narrowed(terms()), threads)
+                return gather(results, self.n_columns)
+            self._may_add_up = False
+        return self.map_blocks(work, threads)
 
     def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
         if (spool := self._spool) is None:
             return self._each_block_in_place(work, threads, n_results)
         width = int(self.n_columns * _part_bytes(spool.n_bytes) / spool.n_bytes)
         return self._each_slab(spool.read, max(width, 1), work, threads, n_results)
+
+    @property
+    @abstractmethod
+    def _is_by_rows(self) -> bool:
+        """Whether a pass over whole columns would reread or shuffle the chunks."""
+
+    @abstractmethod
+    def _each_sum(self, work: Work, terms: Terms, threads: Threads) -> Results:
+        """Do as `each_block` on the sums of the terms, or raise `NotSummableError`."""
 
     @abstractmethod
     def _each_block_in_place(
@@ -76,6 +104,28 @@ class LazyColumns(Columns):
             return self._copy_to_spool()
         return None
 
+    def _plan_bands(
+        self, terms: Terms, edges: Indices, width: int, itemsize: float, room: float
+    ) -> Iterator[tuple[slice, Band]]:
+        """Yield each band that has kept rows, after the range of its chunks.
+
+        The chunks lie between the rows `edges`, and are at most `width` wide. A band is
+        as many of them as outweigh their sums, and the sums take at most `room` bytes.
+        """
+        value_bytes = terms.shape[1] * terms.dtype.itemsize + 8  # with the value itself
+        most_values = min(int(room / (width * value_bytes)), MOST_VALUES)
+        if most_values < _USUAL_VALUES:
+            raise NotSummableError
+        height = int(np.diff(edges).max())
+        n_stacked = ceil(_USUAL_VALUES * value_bytes / (height * itemsize))
+        strip_width = max(_STRIP // (n_stacked * height), 64)
+        kept = np.arange(edges[-1])[self._rows]
+        for chunks in ranges(len(edges) - 1, n_stacked):
+            start, stop = kept.searchsorted(edges[[chunks.start, chunks.stop]])
+            if start < stop:
+                rows, own = kept[start:stop] - edges[chunks.start], terms[start:stop]
+                yield chunks, Band(rows, own, self.codes, strip_width, most_values)
+
     def _each_slab(
         self,
         read: Callable[[Indices], Any],
@@ -96,6 +146,13 @@ class LazyColumns(Columns):
         spool = vars(self).get("_spool")  # if a screen has made it
         chosen = self._fetch(ascending) if spool is None else spool.read(ascending)
         return open_piece(chosen, self.codes)._numbers(places)[self._rows]
+
+
+def _narrowed(terms: Terms) -> Terms:
+    """Give sparse terms the smallest type that holds their sums, often a byte."""
+    if not issparse(terms):
+        return terms
+    return terms.astype(np.min_scalar_type(terms.sum(axis=0).max()))
 
 
 def _part_bytes(n_bytes: float) -> float:
@@ -120,6 +177,7 @@ class StoredColumns(LazyColumns):
             # A stored value takes 12 bytes with its index. This is the mean for a cell.
             self._itemsize = 12 * max(array.group["data"].shape[0], 1) / (n * p)
             height, width = (1, p) if self._format == "csr" else (n, 1)
+        self._n_bytes = n * p * self._itemsize
         # A tile is some whole chunks, stacked first so that it holds whole columns.
         n_chunks = max(int(_TILE / (height * width * self._itemsize)), 1)
         n_stacked = min(n_chunks, ceil(n / height))
@@ -145,25 +203,41 @@ class StoredColumns(LazyColumns):
     def _fetch(self, ascending: Indices) -> Any:
         return self._read(np.arange(self.shape[0]), ascending)
 
+    def _each_sum(self, work: Work, terms: Terms, threads: Threads) -> Results:
+        edges, p = self._part_edges, self.n_columns
+        room = np.clip(self._n_bytes / _N_SLABS, _SMALL_SUMS_BYTES, _WIDEST_SLAB)
+        totals: list[Tally] = []
+        for parts, band in self._plan_bands(terms, edges, p, self._itemsize, room):
+            chunk = self._array[edges[parts.start] : edges[parts.stop]]
+            tallies = band.tally([chunk], threads)
+            add = partial(add_tallies, most_values=band.most_values)
+            totals = [*map(add, totals, tallies)] if totals else [*tallies]
+        return threads.map(lambda total: work(total.as_block(self.n_rows)), totals)
+
     def _copy_to_spool(self) -> Spool | None:
-        n, p = self.shape
-        if self._slab_width >= min(self._tile_width, p):
-            return None  # A screen reads each chunk once.
-        n_bytes = n * p * self._itemsize
-        spool = Spool(p, n_bytes)
-        n_stacked = int(
-            _part_bytes(n_bytes) / (self._chunk_height * p * self._itemsize)
-        )
-        for number, span in enumerate(
-            ranges(n, self._chunk_height * max(n_stacked, 1))
-        ):
-            spool.write(number, self._array[span])
+        if not self._is_by_rows:
+            return None
+        spool = Spool(self.n_columns, self._n_bytes)
+        for number, (start, stop) in enumerate(pairwise(self._part_edges)):
+            spool.write(number, self._array[start:stop])
         return spool
+
+    @property
+    def _is_by_rows(self) -> bool:
+        return self._slab_width < min(self._tile_width, self.n_columns)
+
+    @property
+    def _part_edges(self) -> Indices:
+        """The rows at which X is cut to be read from top to bottom, in whole chunks."""
+        n, p = self.shape
+        chunk_bytes = self._chunk_height * p * self._itemsize
+        n_stacked = max(int(_part_bytes(self._n_bytes) / chunk_bytes), 1)
+        return np.append(np.arange(0, n, self._chunk_height * n_stacked), n)
 
     @property
     def _slab_width(self) -> int:
         """Take a column of tiles at a time, or a part if that is too much of X."""
-        size = min(prod(self.shape) * self._itemsize / _N_SLABS, _WIDEST_SLAB)
+        size = min(self._n_bytes / _N_SLABS, _WIDEST_SLAB)
         most = int(max(size, _TILE) / (self.shape[0] * self._itemsize))
         return min(self._tile_width, max(most, 1))
 
@@ -212,7 +286,7 @@ def _around(ascending: Indices) -> tuple[slice, Indices | slice]:
 class DaskColumns(LazyColumns):
     """Only the results of the work, and the columns taken, come to the client.
 
-    The exception is an array whose chunks hold whole rows, which the client spools.
+    The exception is an array whose chunks hold whole rows, if the client spools it.
     """
 
     streams = False
@@ -252,6 +326,41 @@ class DaskColumns(LazyColumns):
             for chunk in array.to_delayed()[0]
         ]
         return iter(cluster.compute(tasks, _chunk_bytes(array)))
+
+    @property
+    def _is_by_rows(self) -> bool:
+        return self._array.numblocks[0] > 1
+
+    def _each_sum(self, work: Work, terms: Terms, threads: Threads) -> Results:
+        """Sum each band on a worker, and add up each column of chunks in a tree.
+
+        Each node of the trees reports whether it has failed. So the first chunk with
+        too many values ends the pass, and no worker logs an error for it.
+        """
+        delayed = sys.modules["dask"].delayed
+        array, chunk_bytes = self._array, _chunk_bytes(self._array)
+        array = array.rechunk({0: tuple(filter(None, array.chunks[0]))})
+        edges, width = np.cumsum([0, *array.chunks[0]]), array.chunksize[1]
+        room = max(chunk_bytes, _SMALL_SUMS_BYTES)
+        bands = [*self._plan_bands(terms, edges, width, array.itemsize, room)]
+        most_values = bands[0][1].most_values
+        parcels = [(span, delayed(_Parcel(band.tally))) for span, band in bands]
+        parcel, results, checks = delayed(_Parcel(work)), [], []
+        for chunks in array.to_delayed().T:
+            nodes = [delayed(_tally)(own, *chunks[span]) for span, own in parcels]
+            for first in range(0, 2 * len(parcels) - 2, 2):
+                nodes.append(delayed(_add)(*nodes[first : first + 2], most_values))
+            results.append(delayed(_finish)(nodes[-1], parcel, self.n_rows))
+            checks.extend(map(delayed(bool), nodes))
+        found = {}
+
+        def receive(position: int, result: Any) -> None:
+            if result is False:
+                raise NotSummableError
+            found[position] = result
+
+        cluster.stream([*results, *checks], receive, chunk_bytes)
+        return (found[position] for position in range(len(results)))
 
     def select(self, indices: Indices) -> Any:
         array = self._array
@@ -307,7 +416,7 @@ class _Parcel:
     Dask would leave its arrays where they lie in a message, which may be unaligned.
     """
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Callable[..., Any]) -> None:
         self.work = work
 
     def __getstate__(self) -> bytes:
@@ -338,6 +447,24 @@ def _with_whole_columns(array: Any) -> Any:
     widths = tuple(span.stop - span.start for span in spans)
     # Without the limit, Dask merges chunks up to 128 MiB on the way.
     return array.rechunk((-1, widths), block_size_limit=limit)
+
+
+def _tally(parcel: _Parcel, *chunks: Any) -> list[Tally]:
+    """Tally each strip of a band, in a worker. No tallies mean too many values."""
+    with suppress(NotSummableError):
+        return [*parcel.work(chunks, Threads(1))]
+    return []
+
+
+def _add(upper: list[Tally], lower: list[Tally], most_values: int) -> list[Tally]:
+    with suppress(NotSummableError):
+        return [*map(partial(add_tallies, most_values=most_values), upper, lower)]
+    return []
+
+
+def _finish(totals: list[Tally], parcel: _Parcel, n_rows: int) -> NDArray[Any] | None:
+    results = [parcel.work(total.as_block(n_rows)) for total in totals]
+    return np.concatenate(results) if results else None
 
 
 def _map_chunk(

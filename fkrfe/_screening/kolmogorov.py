@@ -23,7 +23,8 @@ from numpy.typing import NDArray
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._columns.base import Work
+from fkrfe._columns.base import Terms, Work
+from fkrfe._columns.sums import Sums, terms_by_label
 from fkrfe._data import LEFT_OUT, Block, Codes, Floats, Indices
 from fkrfe._ranks import commonest
 from fkrfe._simd import level_code
@@ -66,6 +67,40 @@ class Steps(NamedTuple):
     heights: NDArray[np.int64]  # (n_slicings, n_cells): the step of one row
     scales: NDArray[np.int64]  # (n_slicings,): the sum of the steps in each slice
     n_slices: Codes  # (n_slicings,)
+
+    def terms(self) -> Terms:
+        """Count the rows by cell or, if each row is a cell, all together and by step."""
+        n = len(self.cells)
+        if self.labels.shape[1] < n:
+            return terms_by_label(self.cells[None], 1)
+        return scipy.sparse.hstack(
+            [np.ones((n, 1), int), self._by_cell[self.cells]], "csr"
+        )
+
+    def cdfs(self, sums: Sums) -> tuple[NDArray[np.int64], list[NDArray[np.int64]]]:
+        """Read the sums of `terms`, which come first among any others.
+
+        Return the number of rows up to each value, (n_values, k), and the CDFs of each
+        slicing at those values, (n_slices, n_values, k).
+        """
+        n_cells, ends = self.labels.shape[1], np.cumsum(self.n_slices)
+        up_to = sums.up_to[1:].transpose(1, 0, 2)
+        if n_cells < sums.n_rows:
+            by_cell = up_to[:n_cells].astype(np.int64, "C")
+            counts = by_cell.sum(axis=0)
+            cdfs = self._by_cell.T @ by_cell.reshape(n_cells, -1)
+        else:
+            counts, cdfs = (
+                up_to[0].astype(np.int64),
+                up_to[1 : 1 + ends[-1]].astype(np.int64, "C"),
+            )
+        return counts, np.split(cdfs.reshape(ends[-1], *counts.shape), ends[:-1])
+
+    @property
+    def _by_cell(self) -> Terms:
+        """The step of each cell in each slice of all the slicings."""
+        starts = np.cumsum(self.n_slices) - self.n_slices
+        return terms_by_label(self.labels + starts[:, None], self.heights)
 
 
 def cdf_steps(slices: Codes, weights: Floats | None) -> Steps:
@@ -188,8 +223,32 @@ class Scorer:
             score = partial(_score_category, steps=self.steps, noise=self.noise)
             scores = np.array([*map(score, block.values.T)])
             return scores, np.zeros(len(scores), np.int32)
+        if isinstance(block.values, Sums):
+            return _score_sums(block.values, self.steps)
         # The level is looked up here, since this may run on another machine.
         return _kolmogorov.score(block.for_kernels, self.steps, level_code())
+
+
+def _score_sums(sums: Sums, steps: Steps) -> tuple[Floats, Codes]:
+    """Do as `_kolmogorov.score`, and round as it does."""
+    counts, cdfs = steps.cdfs(sums)
+    splits = np.minimum(counts, sums.n_rows - counts).max(axis=0, initial=0)
+    scores = np.zeros(len(splits))
+    for own, scale in zip(cdfs, steps.scales, strict=True):
+        scores += np.ptp(own, axis=0).max(axis=0, initial=0) / scale
+    return np.where(splits, scores, _kolmogorov.CONSTANT), splits.astype(np.int32)
+
+
+def mean_distances_of_sums(sums: Sums, steps: Steps) -> Floats:
+    """Do as `_kolmogorov.mean_distances`: (k,)."""
+    means = np.zeros(sums.shape[1])
+    for cdfs, scale in zip(steps.cdfs(sums)[1], steps.scales, strict=True):
+        gaps = (
+            abs(cdfs[:a] - cdfs[a]).max(axis=1, initial=0) for a in range(len(cdfs))
+        )
+        total = sum(own.sum(axis=0, dtype=float) for own in gaps)
+        means += total / scale / max(math.comb(len(cdfs), 2), 1)
+    return means
 
 
 def score_noise(

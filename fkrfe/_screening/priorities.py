@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._columns.base import Work
+from fkrfe._columns.base import Terms, Work
+from fkrfe._columns.sums import Sums, terms_by_label
 from fkrfe._data import Block, Codes, Floats, Indices, Paths, issparse, nth_largest
 from fkrfe._outcomes import Response
 from fkrfe._outcomes.slices import NSlices
@@ -98,9 +99,12 @@ class Contrasts:
         evidence = (self.evidence(values[:, span]) for span in spans)
         return np.concatenate([self._combine(part[:, None]) for part in evidence])
 
-    def evidence(self, values: NDArray[Any] | Paths) -> Floats:
+    def evidence(self, values: NDArray[Any] | Paths | Sums) -> Floats:
         """Return the log likelihood ratios of k columns: (k, n_slices)."""
-        cdfs = _kolmogorov.contrast(values, self.slices, level_code())
+        if isinstance(values, Sums):
+            cdfs = _contrast_sums(values, self.slices)
+        else:
+            cdfs = _kolmogorov.contrast(values, self.slices, level_code())
         inside, rest = cdfs.transpose(2, 0, 1)  # the two CDFs, where they differ most
         n_inside, n_rest = self.sizes
         n = n_inside + n_rest
@@ -133,6 +137,19 @@ class Contrasts:
         is_marker = by_slice.max(axis=1) > self.threshold
         marks = np.where(is_marker, by_slice.argmax(axis=1), NO_SLICE)
         return np.column_stack([priorities, marks])
+
+
+def _contrast_sums(sums: Sums, slices: Slices) -> Floats:
+    """Do as `_kolmogorov.contrast`. The last terms are the masses by slice."""
+    sizes, total = slices.totals, slices.masses.sum()
+    own = sums.up_to[:, -len(sizes) :].transpose(2, 1, 0).astype(np.int64, "C")
+    everyone = own.sum(axis=1, keepdims=True) // len(slices.labels)
+    leads = own * total - everyone * sizes[:, None]  # (k, n_slices, 1 + n_values)
+    # Of equal gaps, one in which the slice is ahead counts, and then the lowest.
+    farthest = (2 * abs(leads) + (leads > 0)).argmax(axis=2, keepdims=True)
+    inside = np.take_along_axis(own, farthest, 2) / sizes[:, None]
+    rest = np.take_along_axis(everyone - own, farthest, 2)
+    return np.dstack([inside, rest / (total - sizes[:, None]).clip(1)])
 
 
 @dataclass(frozen=True)
@@ -178,6 +195,14 @@ class Ranker:
     def together(cls, rankers: Sequence[Self]) -> Work:
         """Return work that gives the (k, m) priorities of a block under m rankers."""
         return partial(_rank_all, rankers)
+
+    def terms(self) -> Terms:
+        """Return the terms of the scorer, and then those of any contrasts."""
+        terms = self.scorer.steps.terms()
+        if self.contrasts is None:
+            return terms
+        labels, masses, _ = self.contrasts.slices
+        return scipy.sparse.hstack([terms, terms_by_label(labels, masses)], "csr")
 
     def __call__(self, block: Block) -> Floats:
         """Return each column's score, priority and, from contrasts, marked slice.
@@ -234,7 +259,7 @@ class _Shortlist:
 
     def _hopeful(self, block: Block) -> NDArray[np.bool_]:
         values, floor = block.values, self._best[0]
-        is_dense = not (block.unordered or issparse(values))
+        is_dense = isinstance(values, np.ndarray) and not block.unordered
         if floor <= 0 or self._ranker.contrasts is not None or not is_dense:
             return np.ones(values.shape[1], bool)
         steps = self._ranker.scorer.steps
@@ -247,7 +272,7 @@ def best_priorities(
 ) -> Floats:
     """Return the `size` highest priorities and their ties, with 0 for lower ones."""
     size = min(size, columns.n_columns)
-    priorities = columns.map_blocks(_Shortlist(ranker, size), threads)
+    priorities = columns.map_sums(_Shortlist(ranker, size), ranker.terms, threads)
     least = nth_largest(priorities, size)
     priorities[(priorities > 0) & (priorities < least - MARGIN)] = 0
     return priorities

@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._columns.base import Work
-from fkrfe._data import Floats, Indices, largest_first, nth_largest
+from fkrfe._columns.sums import Sums
+from fkrfe._data import Block, Floats, Indices, largest_first, nth_largest
 from fkrfe._outcomes import Response
 from fkrfe._outcomes.slices import NSlices
-from fkrfe._screening.kolmogorov import MARGIN, Scorer, Steps
+from fkrfe._screening.kolmogorov import MARGIN, Scorer, Steps, mean_distances_of_sums
 from fkrfe._screening.priorities import NO_SLICE, Ranker, best_priorities, make_ranker
 from fkrfe._screening.trends import Adjustment, Trends, adjusted_priorities
 from fkrfe._simd import level_code
@@ -48,13 +49,13 @@ def score_columns(
     columns: Columns, response: Response, n_slices: NSlices, threads: Threads
 ) -> Floats:
     """Compute the fused Kolmogorov statistic of each column, with every slice."""
-    work: Work
     if response.is_sliced:
         slices = response.slices(n_slices)
-        work = Scorer.prepare(columns, slices, response.design.weights, threads)
+        scorer = Scorer.prepare(columns, slices, response.design.weights, threads)
+        scores = columns.map_sums(scorer, scorer.steps.terms, threads)
     else:
-        work = Trends.prepare(response).scores
-    scores = columns.map_blocks(work, threads)
+        trends = Trends.prepare(response)
+        scores = columns.map_sums(trends.scores, trends.terms, threads)
     return np.maximum(scores, 0, out=scores)
 
 
@@ -82,7 +83,7 @@ def screen(
         return _keep(columns, _Found(priorities, priorities), size, rng)
     ranker = make_ranker(columns, response, n_slices, threads)
     if not calibrated:
-        scores = columns.map_blocks(ranker.scores, threads)
+        scores = columns.map_sums(ranker.scores, ranker.terms, threads)
         found = _Found(scores, scores)
     elif earlier is not None and isinstance(ranker, Ranker):
         priorities = best_priorities(columns, ranker, max(size, depth), threads)
@@ -102,31 +103,45 @@ class _Found(NamedTuple):
     marks: Floats | None = None  # the slice that each column sets apart
     adjustment: Adjustment | None = None
     steps: Steps | None = None  # that break ties
+    means: Floats | None = None  # the mean distances under those, if they are at hand
 
 
 def _score_all(columns: Columns, ranker: Ranker | Trends, threads: Threads) -> _Found:
-    table = columns.map_blocks(ranker, threads)
+    work = partial(_rank_with_means, ranker) if isinstance(ranker, Ranker) else ranker
+    table = columns.map_sums(work, ranker.terms, threads)
     found = _Found(table[:, 0].copy(), table[:, 1].copy())
     if isinstance(ranker, Ranker):
-        has_marks = ranker.contrasts is not None
-        return found._replace(marks=table[:, 2].copy() if has_marks else None)
+        others = [column.copy() for column in table.T[2:]]
+        marks = None if ranker.contrasts is None else others.pop(0)
+        return found._replace(marks=marks, means=others.pop() if others else None)
     if not (covariates := ranker.covariates).size:
         return found
     covariates = covariates if columns.unordered else np.empty((len(covariates), 0))
     return found._replace(adjustment=Adjustment(covariates, table[:, 2:].copy()))
 
 
+def _rank_with_means(ranker: Ranker, block: Block) -> Floats:
+    """Rank a block, and add its mean distances if it holds sums.
+
+    They cost little there, and breaking ties would otherwise read X again.
+    """
+    if not isinstance(block.values, Sums):
+        return ranker(block)
+    means = mean_distances_of_sums(block.values, ranker.scorer.steps)
+    return np.column_stack([ranker(block), means])
+
+
 def _keep(
     columns: Columns, found: _Found, size: int, rng: np.random.Generator
 ) -> Screen:
-    scores, priorities, marks, adjustment, steps = found
+    scores, priorities, marks, adjustment, _, _ = found
     if scores.max() == _kolmogorov.CONSTANT:
         raise ValueError(
             "No column of X varies, so there is nothing to select. Check that X holds "
             "the data, with a row for each sample."
         )
 
-    best = _best(columns, priorities, steps, size, rng)
+    best = _best(columns, found, size, rng)
     markers = {} if marks is None else _markers(priorities, marks, rng)
     if markers:
         best = with_places_for_markers(best, priorities, markers)
@@ -138,19 +153,19 @@ def _keep(
 
 
 def _best(
-    columns: Columns,
-    scores: Floats,
-    steps: Steps | None,
-    size: int,
-    rng: np.random.Generator,
+    columns: Columns, found: _Found, size: int, rng: np.random.Generator
 ) -> Indices:
-    """Return the `size` columns of highest score, in order, with ties broken."""
+    """Return the `size` columns of highest priority, in order, with ties broken."""
+    scores, steps = found.priorities, found.steps
     finalists = np.flatnonzero(scores >= nth_largest(scores, size) - MARGIN)
     places = _places(scores[finalists])
     means = np.zeros(len(finalists))
     if steps and steps.n_slices.max() > 2:  # or else the mean is the score
         tied = (np.bincount(places)[places] > 1) & (scores[finalists] > 0)
-        means[tied] = _mean_distances(columns, finalists[tied], steps)
+        if found.means is None:
+            means[tied] = _mean_distances(columns, finalists[tied], steps)
+        else:
+            means[tied] = found.means[finalists[tied]]
     tie_break = rng.permutation(len(finalists))
     return finalists[np.lexsort((tie_break, _places(means), places))[:size]]
 

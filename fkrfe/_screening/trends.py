@@ -24,7 +24,8 @@ from numpy.typing import NDArray
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._columns.base import Work
+from fkrfe._columns.base import Terms, Work
+from fkrfe._columns.sums import Sums
 from fkrfe._data import Block, Floats, Indices, Paths
 from fkrfe._linear import orthonormal
 from fkrfe._outcomes import Response
@@ -112,6 +113,11 @@ class Trends:
         joined = replace(rankers[0], residuals=residuals)
         return joined._all_priorities
 
+    def terms(self) -> Terms:
+        """Return a 1 that counts the rows, the residuals and the covariates."""
+        residuals = self.residuals.reshape(len(self.residuals), -1)
+        return np.column_stack([np.ones(len(residuals)), residuals, self.covariates])
+
     def __call__(self, block: Block) -> Floats:
         """Return the score, the priority and the two `Adjustment.factors`: (k, 4).
 
@@ -182,11 +188,14 @@ class Trends:
         both = np.tile(priorities, (1, 2, 1))
         return _Tests(scores.max(axis=0, keepdims=True), both, np.array([[1.0, 0]]))
 
-    def _test(self, values: NDArray[Any] | Paths, with_scores: bool) -> _Tests:
+    def _test(self, values: NDArray[Any] | Paths | Sums, with_scores: bool) -> _Tests:
         n, m, k = self.residuals.shape
         vectors = self._vectors
         n_scored = k if with_scores else 0
-        found = _kolmogorov.moments(values, vectors, n_scored, level_code())
+        if isinstance(values, Sums):
+            found = _moments_of_sums(values, vectors.shape[1], n_scored)
+        else:
+            found = _kolmogorov.moments(values, vectors, n_scored, level_code())
         end = 2 * vectors.shape[1]
         products = found[:, :end].reshape(len(found), 2, -1)  # of the trend, the bend
         squares = found[:, end]  # the sum of the squared trend, and so of the bend
@@ -208,6 +217,22 @@ class Trends:
         )
 
 
+def _moments_of_sums(sums: Sums, width: int, n_scored: int) -> Floats:
+    """Do as `_kolmogorov.moments` does with `width` vectors, padding included."""
+    up_to = sums.up_to[:, 0].astype(np.int64)
+    counts = np.diff(up_to, axis=0)
+    trends = up_to[:-1] + up_to[1:] - up_to[-1]  # twice the centred mid-ranks
+    shapes = np.array([trends, abs(trends)], float)
+    by_value = np.diff(sums.up_to[:, 1:], axis=0)
+    products = np.zeros((sums.shape[1], 2, width))
+    products[..., : by_value.shape[1]] = np.einsum("svk,vjk->ksj", shapes, by_value)
+    squares = (counts * trends**2).sum(axis=0)
+    bend_sums = (counts * abs(trends)).sum(axis=0)
+    gaps = abs(sums.up_to[:, 1 : 1 + n_scored]).max(axis=0).T
+    moments = products.reshape(len(products), -1), squares, bend_sums, gaps
+    return np.ascontiguousarray(np.column_stack(moments))
+
+
 def _priorities(explained: Floats, factors: Floats) -> Floats:
     """Take the better of the trend's chi-square and the bend's: (d, m)."""
     tests = explained * factors[..., None]
@@ -219,8 +244,10 @@ def adjusted_priorities(
 ) -> Floats:
     """Test all columns again, without the sums of the covariates that take the time."""
     covariates, factors = adjustment
-    work = Trends.prepare(response, covariates)._unadjusted
-    priorities = _priorities(columns.map_blocks(work, threads), factors)[:, 0]
+    tests = Trends.prepare(response, covariates)
+    terms = tests._without_covariates.terms
+    explained = columns.map_sums(tests._unadjusted, terms, threads)
+    priorities = _priorities(explained, factors)[:, 0]
     return np.where(factors[:, 0] < 0, _kolmogorov.CONSTANT, priorities)
 
 

@@ -1,0 +1,158 @@
+"""Sums over the rows at each value of a column, which add up across chunks of rows.
+
+A screen sees a column only through the sums of some whole numbers, its *terms*, over
+the rows up to each of the column's values. A column of few values has few such sums,
+and whole numbers add up alike in any order. So each chunk of rows is summed where it
+lies, and a screen finishes from the totals with the same bits as from the column.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy  # It loads each submodule at its first use.
+from numpy.typing import NDArray
+
+from fkrfe._columns.arrays import (
+    as_plain_piece,
+    by_columns,
+    check_structure,
+    open_piece,
+)
+from fkrfe._columns.base import Terms
+from fkrfe._columns.values import MissingCodes
+from fkrfe._data import Block, Floats, Indices, issparse
+from fkrfe._threads import Threads, one_blas_thread, ranges
+
+MOST_VALUES = (
+    16  # in a column. Each costs a pass over a chunk, and more outlast a sort.
+)
+_MOST_SHARED = 4  # values of all the columns together, for the quicker way to find them
+_LEAST_STORED = 1 / 8  # of a sparse chunk's cells. Fewer are quicker to sort.
+
+
+class NotSummableError(Exception):
+    """The columns have too many values, or too few stored ones, to be added up."""
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Stands for the values of a `Block` of k columns, and is indexed as those are."""
+
+    n_rows: int
+    # (1 + n_values, n_terms, k): each term's sum over no rows, and then over the rows
+    # up to each value. A missing value is in no sum.
+    up_to: NDArray[Any]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_rows, self.up_to.shape[2]
+
+    def __getitem__(self, key: tuple[slice, slice]) -> "Sums":
+        return Sums(self.n_rows, self.up_to[:, :, key[1]])
+
+
+class Tally(NamedTuple):
+    """The sums at each value of k columns, over some of the rows."""
+
+    values: Floats  # (n_values, k) padded with NaN, or (n_values, 1) if they are shared
+    sums: NDArray[Any]  # (n_values, n_terms, k)
+
+    def as_block(self, n_rows: int) -> Block:
+        """Put a tally of all the rows in the order of its values, for a screen."""
+        sums = add_tallies(self, most_values=len(self.values)).sums
+        zeros = np.zeros(sums.shape[1:], sums.dtype)
+        return Block(Sums(n_rows, np.array([*accumulate(sums, initial=zeros)])))
+
+
+@dataclass(frozen=True)
+class Band:
+    """What it takes to sum some consecutive rows of X, in strips of a few columns."""
+
+    rows: Indices  # the positions of the kept rows in the band
+    terms: Terms  # (len(rows), n_terms)
+    codes: MissingCodes
+    strip_width: int
+    most_values: int
+
+    def tally(self, chunks: Sequence[Any], threads: Threads) -> Iterator[Tally]:
+        """Yield the tally of each strip. The band is the `chunks`, top to bottom."""
+        pieces = [open_piece(_sliceable(chunk), self.codes) for chunk in chunks]
+
+        def run(span: slice) -> Tally:
+            values = np.concatenate([piece._numbers(span) for piece in pieces])
+            if len(self.rows) < len(values):
+                values = values[self.rows]
+            with one_blas_thread:
+                return self._tally_strip(np.ascontiguousarray(values))
+
+        return threads.map(run, ranges(pieces[0].n_columns, self.strip_width))
+
+    def _tally_strip(self, strip: NDArray[Any]) -> Tally:
+        try:
+            most_shared = min(_MOST_SHARED, self.most_values)
+            values, masks = _distinct(strip.reshape(-1, 1), most_shared)
+        except NotSummableError:
+            values, masks = _distinct(strip, self.most_values)
+        terms = self.terms.T
+        sums = np.empty((len(values), terms.shape[0], strip.shape[1]), terms.dtype)
+        for out, mask in zip(sums, masks, strict=True):
+            indicator = mask.reshape(strip.shape).view(np.uint8)
+            out[:] = terms @ indicator.astype(terms.dtype, copy=False)
+        return Tally(values, sums)
+
+
+def add_tallies(*tallies: Tally, most_values: int) -> Tally:
+    """Add up tallies of the same columns. The values of the result rise."""
+    width = max(tally.values.shape[1] for tally in tallies)
+    seen = [np.broadcast_to(own.values, (len(own.values), width)) for own in tallies]
+    values = np.sort(_distinct(np.concatenate(seen), most_values)[0], axis=0)
+    first = tallies[0].sums
+    total = np.zeros((len(values), *first.shape[1:]), first.dtype)
+    for value, out in zip(values, total, strict=True):
+        for tally in tallies:
+            for is_same, sums in zip(tally.values == value, tally.sums, strict=True):
+                if is_same.any():
+                    out += sums if is_same.all() else sums * is_same
+    return Tally(values, total)
+
+
+def _distinct(
+    table: NDArray[Any], most_values: int
+) -> tuple[Floats, list[NDArray[np.bool_]]]:
+    """Find the known values of (n, k) columns, in the order in which they appear.
+
+    Return them as (n_values, k), padded with NaN, and the (n, k) mask of each.
+    """
+    columns = np.arange(table.shape[1])
+    values, masks = [], []
+    is_left = table == table  # NaN is no value.
+    while is_left.any():
+        if len(values) == most_values:
+            raise NotSummableError
+        firsts = is_left.argmax(axis=0), columns
+        values.append(np.where(is_left[firsts], table[firsts], np.nan))
+        masks.append((table == table[firsts]) & is_left)
+        is_left ^= masks[-1]
+    return np.array(values, float).reshape(-1, len(columns)), masks
+
+
+def _sliceable(chunk: Any) -> Any:
+    """Return a chunk in a form from which a few columns are quickly read."""
+    chunk = as_plain_piece(chunk)
+    if not issparse(chunk):
+        return chunk
+    if chunk.nnz < _LEAST_STORED * chunk.shape[0] * chunk.shape[1]:
+        raise NotSummableError
+    chunk = chunk if chunk.format in ("csc", "csr") else chunk.tocsc()
+    check_structure(chunk)
+    return by_columns(chunk)
+
+
+def terms_by_label(labels: NDArray[Any], amounts: NDArray[Any] | int) -> Terms:
+    """Return sparse terms, in which row i adds `amounts[s, i]` to `labels[s, i]`."""
+    rows = np.broadcast_to(np.arange(labels.shape[1]), labels.shape)
+    amounts = np.broadcast_to(amounts, labels.shape).astype(np.int64)
+    return scipy.sparse.csr_array((amounts.ravel(), (rows.ravel(), labels.ravel())))
