@@ -19,7 +19,14 @@ from fkrfe._columns import cluster
 from fkrfe._columns.arrays import as_plain_piece, open_piece
 from fkrfe._columns.base import Columns, Results, Terms, Work, gather
 from fkrfe._columns.spool import Spool
-from fkrfe._columns.sums import MOST_VALUES, Band, NotSummableError, Tally, add_tallies
+from fkrfe._columns.sums import (
+    MOST_VALUES,
+    Band,
+    NotSummableError,
+    Tally,
+    add_tallies,
+    narrowed,
+)
 from fkrfe._columns.values import MissingCodes, check_numeric, for_kernels, is_instance
 from fkrfe._data import Indices, issparse
 from fkrfe._threads import Threads, ranges
@@ -31,7 +38,7 @@ _N_PARTS = 32  # X goes to a spool, and comes back, in about so many parts.
 _LARGEST_PART = 2**27  # bytes
 _SMALL_CHUNK_BYTES = 2**25  # A chunk of a Dask array may always grow so large.
 _SMALL_SUMS_BYTES = 2**27  # The sums of a chunk may always take so much.
-_STRIP = 2**19  # values that are summed at once, in the cache
+_STRIP = 2**20  # values that are summed at once, in the cache
 _USUAL_VALUES = 3  # in a column of few values, as in genotypes
 
 
@@ -64,7 +71,7 @@ class LazyColumns(Columns):
         can_add_up = self._may_add_up and self._is_by_rows
         if can_add_up and (self.is_screened_once or self._spool is None):
             with suppress(NotSummableError):
-                results = self._each_sum(work, _narrowed(terms()), threads)
+                results = self._each_sum(work, narrowed(terms()), threads)
                 return gather(results, self.n_columns)
             self._may_add_up = False
         return self.map_blocks(work, threads)
@@ -146,13 +153,6 @@ class LazyColumns(Columns):
         spool = vars(self).get("_spool")  # if a screen has made it
         chosen = self._fetch(ascending) if spool is None else spool.read(ascending)
         return open_piece(chosen, self.codes)._numbers(places)[self._rows]
-
-
-def _narrowed(terms: Terms) -> Terms:
-    """Give sparse terms the smallest type that holds their sums, often a byte."""
-    if not issparse(terms):
-        return terms
-    return terms.astype(np.min_scalar_type(terms.sum(axis=0).max()))
 
 
 def _part_bytes(n_bytes: float) -> float:

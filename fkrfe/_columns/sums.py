@@ -6,7 +6,8 @@ and whole numbers add up alike in any order. So each chunk of rows is summed whe
 lies, and a screen finishes from the totals with the same bits as from the column.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 import scipy  # It loads each submodule at its first use.
 from numpy.typing import NDArray
 
+from fkrfe import _kolmogorov
 from fkrfe._columns.arrays import (
     as_plain_piece,
     by_columns,
@@ -24,12 +26,12 @@ from fkrfe._columns.arrays import (
 from fkrfe._columns.base import Terms
 from fkrfe._columns.values import MissingCodes
 from fkrfe._data import Block, Floats, Indices, issparse
-from fkrfe._threads import Threads, one_blas_thread, ranges
+from fkrfe._simd import level_code
+from fkrfe._threads import Threads, ranges
 
-MOST_VALUES = (
-    16  # in a column. Each costs a pass over a chunk, and more outlast a sort.
-)
-_MOST_SHARED = 4  # values of all the columns together, for the quicker way to find them
+Mask = NDArray[np.bool_]
+
+MOST_VALUES = 16  # in a column. Each costs a pass over a chunk.
 _LEAST_STORED = 1 / 8  # of a sparse chunk's cells. Fewer are quicker to sort.
 
 
@@ -80,28 +82,51 @@ class Band:
     def tally(self, chunks: Sequence[Any], threads: Threads) -> Iterator[Tally]:
         """Yield the tally of each strip. The band is the `chunks`, top to bottom."""
         pieces = [open_piece(_sliceable(chunk), self.codes) for chunk in chunks]
+        sum_rows, dtype = _row_summer(self.terms), self.terms.dtype
+        totals = self.terms.sum(axis=0).astype(dtype)[:, None]
 
         def run(span: slice) -> Tally:
-            values = np.concatenate([piece._numbers(span) for piece in pieces])
-            if len(self.rows) < len(values):
-                values = values[self.rows]
-            with one_blas_thread:
-                return self._tally_strip(np.ascontiguousarray(values))
+            strip = np.concatenate([piece._numbers(span) for piece in pieces])
+            is_whole = len(self.rows) == len(strip)
+            strip = np.ascontiguousarray(strip if is_whole else strip[self.rows])
+            values, masks = _find_values(strip, self.most_values)
+            sums = np.empty((len(masks), len(totals), strip.shape[1]), dtype)
+            # The commonest value is not summed, since it has what the others leave.
+            sizes = [np.count_nonzero(mask) for mask in masks]
+            left = totals if sum(sizes) == strip.size else sum_rows(strip == strip)
+            for place in np.argsort(sizes)[:-1]:
+                sums[place] = sum_rows(masks[place].reshape(strip.shape))
+                left = left - sums[place]
+            sums[np.argsort(sizes)[-1:]] = left
+            return Tally(values, sums)
 
         return threads.map(run, ranges(pieces[0].n_columns, self.strip_width))
 
-    def _tally_strip(self, strip: NDArray[Any]) -> Tally:
-        try:
-            most_shared = min(_MOST_SHARED, self.most_values)
-            values, masks = _distinct(strip.reshape(-1, 1), most_shared)
-        except NotSummableError:
-            values, masks = _distinct(strip, self.most_values)
-        terms = self.terms.T
-        sums = np.empty((len(values), terms.shape[0], strip.shape[1]), terms.dtype)
-        for out, mask in zip(sums, masks, strict=True):
-            indicator = mask.reshape(strip.shape).view(np.uint8)
-            out[:] = terms @ indicator.astype(terms.dtype, copy=False)
-        return Tally(values, sums)
+
+def _row_summer(terms: Terms) -> Callable[[Mask], NDArray[Any]]:
+    """Return a function that sums the terms under an (n, k) mask: (n_terms, k)."""
+    if issparse(terms):
+        by_term = narrowed(terms).T
+        return lambda mask: by_term @ mask.view(np.uint8)
+    # The kernel of the trends skips most rows, and so takes half of the time of BLAS.
+    # It needs vectors that add up to 0, which one more row sees to. The trend of True
+    # is then n + 1 above that of False.
+    n, width = terms.shape
+    vectors = np.vstack([terms, -terms.sum(axis=0)])
+    vectors = np.pad(vectors, [(0, 0), (0, -width % _kolmogorov.CHUNK_SIZE)])
+
+    def sum_rows(mask: Mask) -> Floats:
+        values = np.pad(mask.view(np.uint8), [(0, 1), (0, 0)])
+        return _kolmogorov.moments(values, vectors, 0, level_code()).T[:width] / (n + 1)
+
+    return sum_rows
+
+
+def narrowed(terms: Terms) -> Terms:
+    """Give sparse terms the smallest type that holds their sums, often a byte."""
+    if not issparse(terms):
+        return terms
+    return terms.astype(np.min_scalar_type(terms.sum(axis=0).max()))
 
 
 def add_tallies(*tallies: Tally, most_values: int) -> Tally:
@@ -119,9 +144,18 @@ def add_tallies(*tallies: Tally, most_values: int) -> Tally:
     return Tally(values, total)
 
 
-def _distinct(
-    table: NDArray[Any], most_values: int
-) -> tuple[Floats, list[NDArray[np.bool_]]]:
+def _find_values(strip: NDArray[Any], most_values: int) -> tuple[Floats, list[Mask]]:
+    """Do as `_distinct`, but first try whether all the columns share their values.
+
+    That is three times as quick. Their number is guessed from the first column.
+    """
+    n_likely = len(np.unique(strip[:256, 0])) + 2
+    with suppress(NotSummableError):
+        return _distinct(strip.reshape(-1, 1), min(n_likely, most_values))
+    return _distinct(strip, most_values)
+
+
+def _distinct(table: NDArray[Any], most_values: int) -> tuple[Floats, list[Mask]]:
     """Find the known values of (n, k) columns, in the order in which they appear.
 
     Return them as (n_values, k), padded with NaN, and the (n, k) mask of each.
@@ -134,7 +168,9 @@ def _distinct(
             raise NotSummableError
         firsts = is_left.argmax(axis=0), columns
         values.append(np.where(is_left[firsts], table[firsts], np.nan))
-        masks.append((table == table[firsts]) & is_left)
+        masks.append(table == table[firsts])
+        if not is_left[firsts].all():  # Some columns have no more values.
+            masks[-1] &= is_left
         is_left ^= masks[-1]
     return np.array(values, float).reshape(-1, len(columns)), masks
 

@@ -69,7 +69,10 @@ class Steps(NamedTuple):
     n_slices: Codes  # (n_slicings,)
 
     def terms(self) -> Terms:
-        """Count the rows by cell or, if each row is a cell, all together and by step."""
+        """Return terms that count the rows of each cell.
+
+        If each row is a cell, they are instead a 1 and the row's step in each slice.
+        """
         n = len(self.cells)
         if self.labels.shape[1] < n:
             return terms_by_label(self.cells[None], 1)
