@@ -11,14 +11,20 @@ Two more cases run only when they are named, and each times one fit. "biobank" h
 100,000 x 100,000 genotypes and covariates, in a Zarr array that takes 10 GB of that
 folder. "atlas" has 500,000 x 20,000 cells in a backed CSR matrix, and takes 8 GB.
 With --quick, they have a tenth of the rows.
+
+The case "rows" also runs only when it is named. It times the filter on 10,000 x 100,000
+genotypes in chunks of rows, and counts the bytes that it reads and writes. It does the
+same for an earlier release, if FKRFE_BASELINE is set as README.md describes.
 """
 
 import argparse
 import platform
+import re
 import tempfile
 import time
 from contextlib import contextmanager
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +33,7 @@ from scipy import sparse
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
+import baseline
 from fkrfe import FKRFE, KolmogorovFilter, simd_level
 from speed import studies
 from speed.memory import extra_peak, peak_bytes
@@ -229,9 +236,60 @@ def report_study(case, is_quick, folder):
 STUDIES = {"biobank": (biobank, 100_000), "atlas": (atlas, 500_000)}
 
 
+def moved_bytes():
+    """Return the bytes that this process has read and written so far. Needs Linux."""
+    counts = re.findall(r"[rw]char: (\d+)", Path("/proc/self/io").read_text())
+    return np.array(counts, float)
+
+
+def filter_on_rows(path, y, is_dask):
+    """Return the cells of a row of the table, for the release that is imported."""
+    import dask
+    import dask.array as da
+    import zarr
+
+    X = da.from_zarr(path) if is_dask else zarr.open_array(path, mode="r")
+    selector = KolmogorovFilter(random_state=0)
+    with dask.config.set(scheduler="synchronous"), threadpool_limits(1):
+        selector.fit(X[:50, :50], y[:50])  # This loads the modules.
+        before = moved_bytes()
+        with extra_peak(notes := {}):
+            seconds = cpu_seconds(partial(selector.fit, X, y))
+    n_reads, n_copies = (moved_bytes() - before) / X.nbytes
+    figures = seconds, n_reads, n_copies
+    megabytes = f"{notes['peak_bytes'] / 1e6:.0f}"
+    return [version("fkrfe"), *(f"{figure:.1f}" for figure in figures), megabytes]
+
+
+def report_rows(is_quick, folder):
+    """Print what the filter costs on genotypes in a Zarr array of whole rows."""
+    import zarr
+
+    from large_inputs import filter_on_rows  # The earlier release cannot see __main__.
+
+    n, p, height, path = 1000 if is_quick else 10_000, 100_000, 500, folder / "X"
+    X = zarr.create_array(
+        path, shape=(n, p), chunks=(height, p), dtype="i1", compressors=None
+    )
+    rng = np.random.default_rng(0)
+    frequencies = rng.uniform(0.05, 0.5, p)
+    for start in range(0, n, height):
+        X[start : start + height] = studies.allele_counts(rng, height, frequencies)
+    y = response(X.oindex[:, true_columns(p)])
+    print("| Input | Release | CPU seconds | Reads of X | Copies on disk | Extra MB |")
+    print("|---" * 6 + "|")
+    for name in "Zarr", "Dask":
+        arguments = path, y, name == "Dask"
+        rows = [filter_on_rows(*arguments)]
+        if baseline.is_installed():
+            rows.append(baseline.call(filter_on_rows, *arguments))
+        for cells in rows:
+            print("|", " | ".join([name, *cells]), "|", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    known = [*CASES, *STUDIES]
+    known = [*CASES, *STUDIES, "rows"]
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(known)}")
     parser.add_argument("--quick", action="store_true", help="1/50 of the columns")
     parser.add_argument("--folder", help="where to make the temporary folder")
@@ -239,12 +297,18 @@ def main():
     if unknown := set(options.cases) - {*known}:
         parser.error(f"unknown cases: {', '.join(unknown)}")
     print(f"{platform.machine()}, SIMD level {simd_level()}, one thread a process\n")
-    print("| Case | Shape | MB | Selector | Seconds | Extra MB | Worker MB | Found |")
-    print("|---" * 8 + "|")
+    cases = options.cases or CASES
+    if CASES.keys() & cases:
+        print(
+            "| Case | Shape | MB | Selector | Seconds | Extra MB | Worker MB | Found |"
+        )
+        print("|---" * 8 + "|")
     scale = 50 if options.quick else 1
-    for case in options.cases or CASES:
+    for case in cases:
         with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-            if case in STUDIES:
+            if case == "rows":
+                report_rows(options.quick, Path(folder))
+            elif case in STUDIES:
                 report_study(case, options.quick, Path(folder))
             else:
                 report(case, scale, Path(folder))

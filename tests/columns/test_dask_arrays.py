@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from functools import partial
 
 import dask
@@ -13,7 +14,7 @@ from input_forms import sent
 from numpy.testing import assert_array_equal
 from problems import tuned
 
-from fkrfe import FKRFE, ForestRegressor, KolmogorovFilter
+from fkrfe import FKRFE, ForestRegressor, KolmogorovFilter, fused_kolmogorov
 from fkrfe._columns.lazy import DaskColumns, _with_whole_columns
 from fkrfe._threads import Threads
 
@@ -86,6 +87,47 @@ def test_a_cluster_reads_chunks_of_rows_once(client, data, tmp_path):
     lazy, eager = FKRFE(**options).fit(rows, y), FKRFE(**options).fit(X, y)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["read"] * 9
     assert_array_equal(lazy.predict(X), eager.predict(X))
+
+
+@pytest.mark.parametrize("chunks", [(15, -1), (30, 500)])
+@pytest.mark.parametrize("extra", [None, "sample_weight", "covariates"])
+def test_a_cluster_adds_up_genotypes(
+    client, data, tmp_path, monkeypatch, chunks, extra
+):
+    X, y = np.digitize(data[0], [0, 1]).astype(np.float64), data[1]
+    given = {extra: np.arange(len(y)) % 4} if extra else {}
+
+    def read(chunk, block_id=None):
+        with (tmp_path / str(block_id)).open("a") as file:
+            file.write("read")
+        return chunk
+
+    monkeypatch.delattr("fkrfe._columns.lazy.Spool")
+    monkeypatch.delattr("fkrfe._columns.lazy._with_whole_columns")
+    array = da.from_array(X, chunks).map_blocks(read, meta=X[:0, :0])
+    lazy, eager = (
+        KolmogorovFilter(random_state=0).fit(own, y, **given) for own in (array, X)
+    )
+    assert [path.read_text() for path in tmp_path.iterdir()] == [
+        "read"
+    ] * array.npartitions
+    assert_array_equal(lazy.scores_, eager.scores_)
+    assert_array_equal(lazy.support_, eager.support_)
+
+
+def test_a_cluster_soon_gives_up_adding_up_measurements(client, tmp_path):
+    X = np.random.default_rng(0).normal(size=(1200, 20))
+
+    def read(chunk, block_id=None):
+        with (tmp_path / str(block_id)).open("a") as file:
+            file.write(".")
+        time.sleep(0.02)
+        return chunk
+
+    array = da.from_array(X, (30, -1)).map_blocks(read, meta=X[:0, :0])
+    found = fused_kolmogorov(array, X[:, 3])
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 1.6 * 40
+    assert_array_equal(found, fused_kolmogorov(X, X[:, 3]))
 
 
 @pytest.mark.parametrize("chunks", [(30, -1), (-1, 400)])

@@ -69,10 +69,11 @@ def test_a_fit_reads_each_chunk_of_rows_once(kind):
     assert_array_equal(selector.predict(X), fit(X).predict(X))
 
 
-def test_what_the_chunks_share_is_computed_once():
+@pytest.mark.parametrize("k", [2, "fwe"])  # Only the permutations need the copy.
+def test_what_the_chunks_share_is_computed_once(k):
     reads = Counter()
     rows = counted_rows(X, reads)
-    KolmogorovFilter(2).fit(rows - rows.min(axis=0), Y)
+    KolmogorovFilter(k).fit(rows - rows.min(axis=0), Y)
     assert [*reads.values()] == [1] * 6
 
 
@@ -96,6 +97,7 @@ def test_a_fit_reads_a_backed_csr_matrix_once(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("form", ["hdf5", "dask", "sparse dask"])
 def test_without_room_x_is_read_in_place(monkeypatch, form):
+    monkeypatch.setattr("fkrfe._columns.lazy.MOST_VALUES", 0)  # Nothing is added up.
     monkeypatch.setattr(spool, "_SHARE_OF_DISK", 0)
     values = sparse.csr_matrix(X) if "sparse" in form else X
     table = (
