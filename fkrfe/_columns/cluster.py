@@ -18,6 +18,9 @@ _N_LOOKS = 10  # at the cluster, in that time
 _TARGET_SHARE = 0.6
 # A worker holds about so many chunks at once: read, decoded, joined and being sent.
 _CHUNKS_HELD = 4
+# A result may take this share of a thread's memory. With a ninth, workers that added up
+# such results paused and spilled, and took twice as long.
+_RESULT_SHARE = 1 / 16
 
 
 def compute(collections: Sequence[Any], chunk_bytes: int) -> Sequence[Any]:
@@ -27,6 +30,14 @@ def compute(collections: Sequence[Any], chunk_bytes: int) -> Sequence[Any]:
     futures = client.compute(list(collections))
     with _watching(client, futures, chunk_bytes):
         return client.gather(futures)
+
+
+def room_for_result(default: float) -> float:
+    """Return the bytes that a task's result may take, if the workers have a limit."""
+    workers = [] if (client := _current_client()) is None else _workers(client)
+    limited = (own for own in workers if own["memory_limit"])
+    shares = (_RESULT_SHARE * own["memory_limit"] / own["nthreads"] for own in limited)
+    return min(shares, default=default)
 
 
 def can_stream() -> bool:
@@ -116,12 +127,16 @@ def _watching(client: Any, futures: list[Any], chunk_bytes: int) -> Iterator[Non
             future.release()
 
 
+def _workers(client: Any) -> list[dict[str, Any]]:
+    try:
+        return [*client.scheduler_info(n_workers=-1)["workers"].values()]
+    except TypeError:  # Earlier releases list all the workers unasked.
+        return [*client.scheduler_info()["workers"].values()]
+
+
 def _stalled_worker(client: Any) -> dict[str, Any] | None:
     """Describe a worker that is paused, if there is one and no task is running."""
-    try:
-        workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    except TypeError:  # Earlier releases list all the workers unasked.
-        workers = client.scheduler_info()["workers"].values()
+    workers = _workers(client)
     if any(own["metrics"].get("task_counts", {}).get("executing") for own in workers):
         return None
     return next((own for own in workers if own["status"] == "paused"), None)

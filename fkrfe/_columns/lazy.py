@@ -37,7 +37,7 @@ _WIDEST_SLAB = 2**30  # bytes
 _N_PARTS = 32  # X goes to a spool, and comes back, in about so many parts.
 _LARGEST_PART = 2**27  # bytes
 _SMALL_CHUNK_BYTES = 2**25  # A chunk of a Dask array may always grow so large.
-_SMALL_SUMS_BYTES = 2**27  # The sums of a chunk may always take so much.
+_SMALL_SUMS_BYTES = 2**27  # Sums may take so much, unless a worker has a limit.
 _STRIP = 2**20  # values that are summed at once, in the cache
 _USUAL_VALUES = 3  # in a column of few values, as in genotypes
 
@@ -341,7 +341,7 @@ class DaskColumns(LazyColumns):
         array, chunk_bytes = self._array, _chunk_bytes(self._array)
         array = array.rechunk({0: tuple(filter(None, array.chunks[0]))})
         edges, width = np.cumsum([0, *array.chunks[0]]), array.chunksize[1]
-        room = max(chunk_bytes, _SMALL_SUMS_BYTES)
+        room = max(chunk_bytes, cluster.room_for_result(_SMALL_SUMS_BYTES))
         bands = [*self._plan_bands(terms, edges, width, array.itemsize, room)]
         most_values = bands[0][1].most_values
         parcels = [(span, delayed(_Parcel(band.tally))) for span, band in bands]
