@@ -114,7 +114,7 @@ class LazyColumns(Columns):
     def _plan_bands(
         self, terms: Terms, edges: Indices, width: int, itemsize: float, room: float
     ) -> Iterator[tuple[slice, Band]]:
-        """Yield each band that has kept rows, after the range of its chunks.
+        """Yield the range of the chunks and the `Band`, for each band with kept rows.
 
         The chunks lie between the rows `edges`, and are at most `width` wide. A band is
         as many of them as outweigh their sums, and the sums take at most `room` bytes.
@@ -125,7 +125,7 @@ class LazyColumns(Columns):
             raise NotSummableError
         height = int(np.diff(edges).max())
         n_stacked = ceil(_USUAL_VALUES * value_bytes / (height * itemsize))
-        strip_width = max(_STRIP // (n_stacked * height), 64)
+        strip_width = min(max(_STRIP // (n_stacked * height), 16), width)
         kept = np.arange(edges[-1])[self._rows]
         for chunks in ranges(len(edges) - 1, n_stacked):
             start, stop = kept.searchsorted(edges[[chunks.start, chunks.stop]])
@@ -345,9 +345,11 @@ class DaskColumns(LazyColumns):
         bands = [*self._plan_bands(terms, edges, width, array.itemsize, room)]
         most_values = bands[0][1].most_values
         parcels = [(span, delayed(_Parcel(band.tally))) for span, band in bands]
-        parcel, results, checks = delayed(_Parcel(work)), [], []
+        parcel, results = delayed(_Parcel(work)), []
+        checks: list[Any] = []
         for chunks in array.to_delayed().T:
             nodes = [delayed(_tally)(own, *chunks[span]) for span, own in parcels]
+            # Each pair of nodes adds one to the list, whose last is then the root.
             for first in range(0, 2 * len(parcels) - 2, 2):
                 nodes.append(delayed(_add)(*nodes[first : first + 2], most_values))
             results.append(delayed(_finish)(nodes[-1], parcel, self.n_rows))
@@ -457,12 +459,14 @@ def _tally(parcel: _Parcel, *chunks: Any) -> list[Tally]:
 
 
 def _add(upper: list[Tally], lower: list[Tally], most_values: int) -> list[Tally]:
+    """Add up two bands' tallies, strip by strip. A failure of either is passed on."""
     with suppress(NotSummableError):
         return [*map(partial(add_tallies, most_values=most_values), upper, lower)]
     return []
 
 
 def _finish(totals: list[Tally], parcel: _Parcel, n_rows: int) -> NDArray[Any] | None:
+    """Do the work on the totals of each strip, unless there are none."""
     results = [parcel.work(total.as_block(n_rows)) for total in totals]
     return np.concatenate(results) if results else None
 

@@ -6,10 +6,12 @@ and whole numbers add up alike in any order. So each chunk of rows is summed whe
 lies, and a screen finishes from the totals with the same bits as from the column.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +73,7 @@ class Tally(NamedTuple):
 
 @dataclass(frozen=True)
 class Band:
-    """What it takes to sum some consecutive rows of X, in strips of a few columns."""
+    """Some consecutive rows of X, which are summed in *strips* of a few columns."""
 
     rows: Indices  # the positions of the kept rows in the band
     terms: Terms  # (len(rows), n_terms)
@@ -81,23 +83,28 @@ class Band:
 
     def tally(self, chunks: Sequence[Any], threads: Threads) -> Iterator[Tally]:
         """Yield the tally of each strip. The band is the `chunks`, top to bottom."""
-        pieces = [open_piece(_sliceable(chunk), self.codes) for chunk in chunks]
+        pieces: list[Any] = [open_piece(_sliceable(own), self.codes) for own in chunks]
         sum_rows, dtype = _row_summer(self.terms), self.terms.dtype
         totals = self.terms.sum(axis=0).astype(dtype)[:, None]
+        # Each thread keeps its masks. New ones would double the time on Dask's workers.
+        shape = self.most_values + 1, len(self.rows) * self.strip_width
+        scratch: dict[int, Mask] = defaultdict(lambda: np.empty(shape, bool))
 
         def run(span: slice) -> Tally:
             strip = np.concatenate([piece._numbers(span) for piece in pieces])
             is_whole = len(self.rows) == len(strip)
             strip = np.ascontiguousarray(strip if is_whole else strip[self.rows])
-            values, masks = _find_values(strip, self.most_values)
-            sums = np.empty((len(masks), len(totals), strip.shape[1]), dtype)
+            masks = scratch[get_ident()][:, : strip.size].reshape(-1, *strip.shape)
+            values = _find_values(strip, masks)
+            sums = np.empty((len(values), len(totals), strip.shape[1]), dtype)
             # The commonest value is not summed, since it has what the others leave.
-            sizes = [np.count_nonzero(mask) for mask in masks]
+            sizes = [np.count_nonzero(mask) for mask in masks[: len(values)]]
+            order = np.argsort(sizes)
             left = totals if sum(sizes) == strip.size else sum_rows(strip == strip)
-            for place in np.argsort(sizes)[:-1]:
-                sums[place] = sum_rows(masks[place].reshape(strip.shape))
+            for place in order[:-1]:
+                sums[place] = sum_rows(masks[place])
                 left = left - sums[place]
-            sums[np.argsort(sizes)[-1:]] = left
+            sums[order[-1:]] = left
             return Tally(values, sums)
 
         return threads.map(run, ranges(pieces[0].n_columns, self.strip_width))
@@ -126,14 +133,16 @@ def narrowed(terms: Terms) -> Terms:
     """Give sparse terms the smallest type that holds their sums, often a byte."""
     if not issparse(terms):
         return terms
-    return terms.astype(np.min_scalar_type(terms.sum(axis=0).max()))
+    dtype = np.min_scalar_type(terms.sum(axis=0).max())
+    return scipy.sparse.csr_array(terms, dtype=dtype)
 
 
 def add_tallies(*tallies: Tally, most_values: int) -> Tally:
     """Add up tallies of the same columns. The values of the result rise."""
     width = max(tally.values.shape[1] for tally in tallies)
-    seen = [np.broadcast_to(own.values, (len(own.values), width)) for own in tallies]
-    values = np.sort(_distinct(np.concatenate(seen), most_values)[0], axis=0)
+    seen = np.vstack([own.values + np.zeros(width) for own in tallies])
+    masks = np.empty((most_values + 1, *seen.shape), bool)
+    values = np.sort(_distinct(seen, masks), axis=0)
     first = tallies[0].sums
     total = np.zeros((len(values), *first.shape[1:]), first.dtype)
     for value, out in zip(values, total, strict=True):
@@ -144,35 +153,37 @@ def add_tallies(*tallies: Tally, most_values: int) -> Tally:
     return Tally(values, total)
 
 
-def _find_values(strip: NDArray[Any], most_values: int) -> tuple[Floats, list[Mask]]:
+def _find_values(strip: NDArray[Any], masks: Mask) -> Floats:
     """Do as `_distinct`, but first try whether all the columns share their values.
 
     That is three times as quick. Their number is guessed from the first column.
     """
     n_likely = len(np.unique(strip[:256, 0])) + 2
     with suppress(NotSummableError):
-        return _distinct(strip.reshape(-1, 1), min(n_likely, most_values))
-    return _distinct(strip, most_values)
+        flat = masks[: n_likely + 1].reshape(-1, strip.size, 1)
+        return _distinct(strip.reshape(-1, 1), flat)
+    return _distinct(strip, masks)
 
 
-def _distinct(table: NDArray[Any], most_values: int) -> tuple[Floats, list[Mask]]:
-    """Find the known values of (n, k) columns, in the order in which they appear.
+def _distinct(table: NDArray[Any], masks: Mask) -> Floats:
+    """Return the known values of (n, k) columns as they appear, padded with NaN.
 
-    Return them as (n_values, k), padded with NaN, and the (n, k) mask of each.
+    `masks`, (most_values + 1, n, k), gets the rows of each value, and ends in scratch.
     """
-    columns = np.arange(table.shape[1])
-    values, masks = [], []
-    is_left = table == table  # NaN is no value.
-    while is_left.any():
-        if len(values) == most_values:
-            raise NotSummableError
+    columns, values = np.arange(table.shape[1]), []
+    is_left = np.equal(table, table, out=masks[-1])  # NaN is no value.
+    for mask in masks[:-1]:
+        if not is_left.any():
+            break
         firsts = is_left.argmax(axis=0), columns
         values.append(np.where(is_left[firsts], table[firsts], np.nan))
-        masks.append(table == table[firsts])
+        np.equal(table, table[firsts], out=mask)
         if not is_left[firsts].all():  # Some columns have no more values.
-            masks[-1] &= is_left
-        is_left ^= masks[-1]
-    return np.array(values, float).reshape(-1, len(columns)), masks
+            mask &= is_left
+        is_left ^= mask
+    if is_left.any():
+        raise NotSummableError
+    return np.array(values, float).reshape(-1, len(columns))
 
 
 def _sliceable(chunk: Any) -> Any:
@@ -188,7 +199,10 @@ def _sliceable(chunk: Any) -> Any:
 
 
 def terms_by_label(labels: NDArray[Any], amounts: NDArray[Any] | int) -> Terms:
-    """Return sparse terms, in which row i adds `amounts[s, i]` to `labels[s, i]`."""
+    """Return sparse terms, in which row i adds `amounts[s, i]` to `labels[s, i]`.
+
+    `labels` has shape (n_slicings, n), and `amounts` is broadcast to that.
+    """
     rows = np.broadcast_to(np.arange(labels.shape[1]), labels.shape)
     amounts = np.broadcast_to(amounts, labels.shape).astype(np.int64)
     return scipy.sparse.csr_array((amounts.ravel(), (rows.ravel(), labels.ravel())))

@@ -73,12 +73,10 @@ class Steps(NamedTuple):
 
         If each row is a cell, they are instead a 1 and the row's step in each slice.
         """
-        n = len(self.cells)
-        if self.labels.shape[1] < n:
+        if self.labels.shape[1] < len(self.cells):
             return terms_by_label(self.cells[None], 1)
-        return scipy.sparse.hstack(
-            [np.ones((n, 1), int), self._by_cell[self.cells]], "csr"
-        )
+        ones = terms_by_label(np.zeros_like(self.cells[None]), 1)
+        return scipy.sparse.hstack([ones, self._by_cell[self.cells]], "csr")
 
     def cdfs(self, sums: Sums) -> tuple[NDArray[np.int64], list[NDArray[np.int64]]]:
         """Read the sums of `terms`, which come first among any others.
@@ -93,10 +91,8 @@ class Steps(NamedTuple):
             counts = by_cell.sum(axis=0)
             cdfs = self._by_cell.T @ by_cell.reshape(n_cells, -1)
         else:
-            counts, cdfs = (
-                up_to[0].astype(np.int64),
-                up_to[1 : 1 + ends[-1]].astype(np.int64, "C"),
-            )
+            own = up_to[: 1 + ends[-1]].astype(np.int64, "C")
+            counts, cdfs = own[0], own[1:]
         return counts, np.split(cdfs.reshape(ends[-1], *counts.shape), ends[:-1])
 
     @property
@@ -246,10 +242,8 @@ def mean_distances_of_sums(sums: Sums, steps: Steps) -> Floats:
     """Do as `_kolmogorov.mean_distances`: (k,)."""
     means = np.zeros(sums.shape[1])
     for cdfs, scale in zip(steps.cdfs(sums)[1], steps.scales, strict=True):
-        gaps = (
-            abs(cdfs[:a] - cdfs[a]).max(axis=1, initial=0) for a in range(len(cdfs))
-        )
-        total = sum(own.sum(axis=0, dtype=float) for own in gaps)
+        gaps = (abs(cdfs[:a] - cdfs[a]) for a in range(len(cdfs)))
+        total = sum(own.max(axis=1, initial=0).sum(axis=0, dtype=float) for own in gaps)
         means += total / scale / max(math.comb(len(cdfs), 2), 1)
     return means
 

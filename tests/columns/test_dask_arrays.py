@@ -115,6 +115,14 @@ def test_a_cluster_adds_up_genotypes(
     assert_array_equal(lazy.support_, eager.support_)
 
 
+def test_the_workers_memory_bounds_the_sums(client, data, monkeypatch):
+    X, y = np.sign(data[0]).astype(np.int8), data[1]
+    monkeypatch.setattr("fkrfe._columns.cluster._RESULT_SHARE", 1e-9)
+    monkeypatch.delattr("fkrfe._columns.lazy._tally")
+    found = fused_kolmogorov(da.from_array(X, (10, -1)), y)
+    assert_array_equal(found, fused_kolmogorov(X, y))
+
+
 def test_a_cluster_soon_gives_up_adding_up_measurements(client, tmp_path):
     X = np.random.default_rng(0).normal(size=(1200, 20))
 

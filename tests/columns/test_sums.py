@@ -75,7 +75,7 @@ STUDIES = {
 def small_parts(monkeypatch):
     """Cut even this X into several bands and strips."""
     monkeypatch.setattr(lazy, "_TILE", 1500)
-    monkeypatch.setattr(lazy, "_STRIP", 1)
+    monkeypatch.setattr(lazy, "_STRIP", 1500)
     monkeypatch.setattr(lazy, "_USUAL_VALUES", 0.1)
     with dask.config.set(scheduler="synchronous"):
         yield
