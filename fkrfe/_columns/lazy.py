@@ -67,7 +67,8 @@ class LazyColumns(Columns):
         self, work: Work, terms: Callable[[], Terms], threads: Threads
     ) -> NDArray[Any]:
         # A selection asks for scattered columns dozens of times, and so needs the spool
-        # anyway. Its screens then read that, as adding up would read X again for each.
+        # anyway. Its screens then read that, at 0.7 ns for a genotype. Adding up takes
+        # 1.5 ns, and would read X again for each screen.
         can_add_up = self._may_add_up and self._is_by_rows
         if can_add_up and (self.is_screened_once or self._spool is None):
             with suppress(NotSummableError):
