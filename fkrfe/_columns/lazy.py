@@ -38,7 +38,7 @@ _N_PARTS = 32  # X goes to a spool, and comes back, in about so many parts.
 _LARGEST_PART = 2**27  # bytes
 _SMALL_CHUNK_BYTES = 2**25  # A chunk of a Dask array may always grow so large.
 _SMALL_SUMS_BYTES = 2**27  # Sums may take so much, unless a worker has a limit.
-_STRIP = 2**20  # values that are summed at once, in the cache
+_STRIP = 2**20  # bytes that are summed at once, in the cache
 _USUAL_VALUES = 3  # in a column of few values, as in genotypes
 
 
@@ -118,15 +118,18 @@ class LazyColumns(Columns):
         """Yield the range of the chunks and the `Band`, for each band with kept rows.
 
         The chunks lie between the rows `edges`, and are at most `width` wide. A band is
-        as many of them as outweigh their sums, and the sums take at most `room` bytes.
+        enough of them to outweigh its sums, and to show if a column has too many
+        values. Its sums take at most `room` bytes.
         """
         value_bytes = terms.shape[1] * terms.dtype.itemsize + 8  # with the value itself
-        most_values = min(int(room / (width * value_bytes)), MOST_VALUES)
-        if most_values < _USUAL_VALUES:
+        column_bytes = max(_USUAL_VALUES * value_bytes, (MOST_VALUES + 1) * itemsize)
+        if width * column_bytes > room:
             raise NotSummableError
+        most_values = min(int(room / (width * value_bytes)), MOST_VALUES)
         height = int(np.diff(edges).max())
-        n_stacked = ceil(_USUAL_VALUES * value_bytes / (height * itemsize))
-        strip_width = min(max(_STRIP // (n_stacked * height), 16), width)
+        n_stacked = ceil(column_bytes / (height * itemsize))
+        strip_width = int(_STRIP / (n_stacked * height * max(itemsize, 1)))
+        strip_width = min(max(strip_width, 16), width)
         kept = np.arange(edges[-1])[self._rows]
         for chunks in ranges(len(edges) - 1, n_stacked):
             start, stop = kept.searchsorted(edges[[chunks.start, chunks.stop]])
@@ -335,8 +338,8 @@ class DaskColumns(LazyColumns):
     def _each_sum(self, work: Work, terms: Terms, threads: Threads) -> Results:
         """Sum each band on a worker, and add up each column of chunks in a tree.
 
-        Each node of the trees reports whether it has failed. So the first chunk with
-        too many values ends the pass, and no worker logs an error for it.
+        Each band reports whether it has failed. So the first with too many values ends
+        the pass, and no worker logs an error for it.
         """
         delayed = sys.modules["dask"].delayed
         array, chunk_bytes = self._array, _chunk_bytes(self._array)
@@ -350,15 +353,15 @@ class DaskColumns(LazyColumns):
         checks: list[Any] = []
         for chunks in array.to_delayed().T:
             nodes = [delayed(_tally)(own, *chunks[span]) for span, own in parcels]
+            checks.extend(map(delayed(bool), nodes))
             # Each pair of nodes adds one to the list, whose last is then the root.
             for first in range(0, 2 * len(parcels) - 2, 2):
                 nodes.append(delayed(_add)(*nodes[first : first + 2], most_values))
             results.append(delayed(_finish)(nodes[-1], parcel, self.n_rows))
-            checks.extend(map(delayed(bool), nodes))
         found = {}
 
         def receive(position: int, result: Any) -> None:
-            if result is False:
+            if result is False or result is None:
                 raise NotSummableError
             found[position] = result
 

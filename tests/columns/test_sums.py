@@ -231,7 +231,7 @@ def test_a_selection_adds_up_where_it_has_no_copy(monkeypatch):
     assert_array_equal(found.predict(X), FKRFE(**options).fit(X, Y).predict(X))
 
 
-@pytest.mark.parametrize("height", [10, 20])  # Ten rows alone show few values.
+@pytest.mark.parametrize("height", [5, 20])  # Five rows alone show few values.
 @pytest.mark.parametrize(
     "values",
     [RNG.normal(size=(N, P)), sparse.csr_matrix(X * (RNG.random((N, P)) < 0.05))],
@@ -243,9 +243,12 @@ def test_giving_up_costs_a_few_chunks(values, height):
 
 
 @pytest.mark.parametrize("store", [hdf5, lambda values: da.from_array(values, (9, 99))])
-def test_one_value_too_many_in_the_last_row_changes_nothing(store):
+@pytest.mark.parametrize(
+    "rows", [slice(-MOST_VALUES, None), slice(0, 7 * MOST_VALUES, 7)]
+)
+def test_too_many_values_that_show_late_change_nothing(store, rows):
     values = X.copy()
-    values[-MOST_VALUES:, 140] = 3 + np.arange(MOST_VALUES)
+    values[rows, 140] = 3 + np.arange(MOST_VALUES)
     assert_same_filter(store(values), values, y=Y)
 
 
