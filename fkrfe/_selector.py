@@ -130,9 +130,10 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
     interactions : "auto", True or False, default="auto"
         Whether to look for pairs of columns that matter only together. True scans all
         the pairs of up to 500,000 columns. "auto" scans all the pairs of up to 23,000
-        columns with 256 rows, or of 11,700 columns with 1,000 rows. Beyond that, it
-        pairs each screened column with all the others. If forests select alone, "auto"
-        scans nothing.
+        columns with 256 rows, or of 11,700 columns with 1,000 rows, and of fewer if
+        there are several outputs or over two classes. Beyond that, it pairs the best
+        screened columns with all the others. If forests select alone, "auto" scans
+        nothing.
     feature_names : sequence of length p, optional
         A name for each column of an X that has no names, such as a sparse matrix.
     missing_values : number, str or list of them, default=np.nan

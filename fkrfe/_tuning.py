@@ -203,7 +203,7 @@ class Tuning:
 
     # The pairs
 
-    # "auto" scans all pairs as long as pairs times rows are no more than this.
+    # "auto" scans all pairs as long as pairs times rows times targets are at most this.
     pair_budget: int = 2**36
     # Fewer rows count as so many, since the time of a pair then hardly falls.
     least_pair_rows: int = 256

@@ -1,7 +1,6 @@
 """The test of a covariance, in a form whose far tail can be trusted."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from fkrfe._data import Floats
 from fkrfe._outcomes import Response
@@ -19,22 +18,15 @@ def z_scores(
     meets a rare class, both fail. So where skewness and kurtosis would
     move a z of `FAR` by over `most_shift`, each product is taken as its own error.
     """
-    weights, groups, n = (
-        response.design.row_weights,
-        response.design.groups,
-        len(errors),
-    )
-    n_units = response.design.n_units
+    design, n = response.design, len(errors)
+    weights, by_unit, n_units = design.row_weights, design.by_unit, design.n_units
     free = max(min(n - 2 - n_fitted, n_units - 2), 2)
-
-    def by_unit(values: Floats) -> Floats:
-        if groups is None:
-            return values
-        return values @ csr_array((np.ones(n), (np.arange(n), groups)))
 
     squares = weights * units**2
     leverages, spread = by_unit(squares), squares @ weights
-    between = 0 if groups is None else (by_unit(weights * units) ** 2).sum(axis=1)
+    between = (
+        0 if design.groups is None else (by_unit(weights * units) ** 2).sum(axis=1)
+    )
     inflations = 1 / (1 - leverages).clip(1e-3)
     skew, kurtosis = np.sqrt(n) * (squares * units).sum(1), n * (squares**2).sum(1) - 3
     scores = np.empty((len(units), errors.shape[1]))
@@ -50,8 +42,8 @@ def z_scores(
         own = slopes * is_regular
         jackknife = (products - own[:, None] * leverages) * inflations
         pooled = spread * total / n
-        if groups is not None:
-            means = np.bincount(groups, weights * error) / np.bincount(groups, weights)
+        if design.groups is not None:
+            means = by_unit(weights * error) / by_unit(weights)
             pooled = np.maximum(pooled, between * np.mean(means**2) * n_units / free)
         variances = np.maximum(
             np.einsum("jg,jg->j", jackknife, jackknife),

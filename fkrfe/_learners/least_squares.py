@@ -158,7 +158,7 @@ def design_effect(scores: Floats, target: Target) -> float:
 
     def within(rows: Floats) -> float:
         """Sum the products of two different rows of one group."""
-        return sum((np.bincount(groups, r) ** 2).sum() - (r**2).sum() for r in rows)
+        return float((target.design.by_unit(rows) ** 2).sum() - (rows**2).sum())
 
     squares = (scores**2).mean(axis=1).sum()
     alike = np.clip(within(scores) / (n_pairs * squares), 0, 1) if squares else 1

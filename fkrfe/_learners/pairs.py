@@ -334,11 +334,8 @@ def _sandwich_variances(products: Floats, errors: Floats, design: Design) -> Flo
     by_rows = products**2 @ errors**2
     if design.groups is None:
         return by_rows
-    order = np.argsort(design.groups, kind="stable")
-    starts = np.flatnonzero(np.diff(design.groups[order], prepend=-1))
-    terms = products[..., order, None] * errors[:, None, order]
-    by_groups = (np.add.reduceat(terms, starts, axis=2) ** 2).sum(axis=2)
-    return np.maximum(by_rows, by_groups)
+    terms = products[:, :, None] * errors.transpose(0, 2, 1)[:, None]  # (m, 9, k, n)
+    return np.maximum(by_rows, (design.by_unit(terms) ** 2).sum(axis=3))
 
 
 def fit_factors(

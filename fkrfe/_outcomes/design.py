@@ -178,6 +178,17 @@ class Design:
     def n_units(self) -> int:
         return int(self.units.max()) + 1
 
+    def by_unit(self, values: Floats) -> Floats:
+        """Add up (..., n) values within each unit: (..., n_units).
+
+        The squares of such sums estimate a variance that allows for the groups.
+        """
+        if self.groups is None:
+            return values
+        order = np.argsort(self.groups, kind="stable")
+        starts = np.flatnonzero(np.diff(self.groups[order], prepend=-1))
+        return np.add.reduceat(values[..., order], starts, axis=-1)
+
     @cached_property
     def covariate_basis(self) -> Floats:
         """The covariates' features, (n, q), centred and orthonormal by weight."""
@@ -211,9 +222,7 @@ class Design:
     def standard_errors(self, differences: Floats) -> Floats:
         """Return the standard error, over units, of each mean of (m, n) differences."""
         centred = np.nan_to_num(differences - self.mean_loss(differences)[:, None])
-        terms = self._shares(differences) * centred
-        if self.groups is not None:
-            terms = np.array([np.bincount(self.groups, row) for row in terms])
+        terms = self.by_unit(self._shares(differences) * centred)
         n_units = terms.shape[1]
         return np.sqrt((terms**2).sum(axis=1) * n_units / (n_units - 1))
 

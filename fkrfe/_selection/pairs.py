@@ -30,9 +30,12 @@ def count_pairs(n_columns: int) -> int:
     return n_columns * (n_columns - 1) // 2
 
 
-def affords_all_pairs(n_rows: int, n_columns: int, tuning: Tuning) -> bool:
+def affords_all_pairs(
+    n_rows: int, n_columns: int, n_targets: int, tuning: Tuning
+) -> bool:
+    """Tell whether the budget allows a scan of all the pairs for each target."""
     cost = count_pairs(n_columns) * max(n_rows, tuning.least_pair_rows)
-    return cost <= tuning.pair_budget
+    return cost * min(n_targets, tuning.most_targets) <= tuning.pair_budget
 
 
 def check_width(n_columns: int, cure: str) -> None:
@@ -59,7 +62,8 @@ def scan_pairs(problem: Problem, found: Findings) -> Findings:
     if p < 2:
         return found
     problem.progress.begin("pairs", p)
-    scans_all = problem.config.interactions or affords_all_pairs(n, p, problem.tuning)
+    is_affordable = affords_all_pairs(n, p, problem.objective.n_free, problem.tuning)
+    scans_all = problem.config.interactions or is_affordable
     problem.progress.say(
         f"Scanning all pairs of columns: {count_pairs(p):,}."
         if scans_all

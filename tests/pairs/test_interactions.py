@@ -141,10 +141,12 @@ def test_partners_are_the_same_however_many_reach_the_floor():
 
 
 def test_the_budget_goes_by_the_shape():
-    assert affords_all_pairs(1000, 8000, Tuning())
-    assert affords_all_pairs(50, 23_000, Tuning())
-    assert not affords_all_pairs(50, 24_000, Tuning())
-    assert not affords_all_pairs(1000, 12_000, Tuning())
+    assert affords_all_pairs(1000, 8000, 1, Tuning())
+    assert affords_all_pairs(50, 23_000, 1, Tuning())
+    assert affords_all_pairs(50, 8000, 300, Tuning())
+    assert not affords_all_pairs(50, 24_000, 1, Tuning())
+    assert not affords_all_pairs(1000, 12_000, 1, Tuning())
+    assert not affords_all_pairs(50, 12_000, 4, Tuning())
 
 
 @pytest.mark.parametrize(
