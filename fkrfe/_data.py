@@ -41,7 +41,8 @@ class Block:
     `values` has shape (n, k). It is an aligned array of native float64, float32,
     int8 or uint8 with any strides, or a SciPy CSC array of float64 with sorted
     indices and no duplicates. If `unordered`, it is a float64 array of level codes
-    0, 1, ... by first appearance. NaN marks a missing value.
+    0, 1, ... by first appearance. NaN marks a missing value. `Columns.map_sums` may
+    put the columns' `Sums` in their place.
     """
 
     values: Any

@@ -145,8 +145,8 @@ def screen_groups(
     markers = {}
     for marked, own in by_column.markers.items():
         markers[marked] = largest_first(groups.holding(own), priorities)
-    if markers:
-        best = with_places_for_markers(best, priorities, markers)
+    share = response.design.tuning.marker_share
+    best = with_places_for_markers(best, priorities, markers, share)
     n_varying = max(int(np.count_nonzero(~is_constant[best])), 1)
     return Screen(
         by_column.scores, priorities, best, n_varying, markers, by_column.constants

@@ -23,19 +23,11 @@ from fkrfe._columns.sums import Sums, terms_by_label
 from fkrfe._data import Block, Codes, Floats, Indices, Paths, issparse, nth_largest
 from fkrfe._outcomes import Response
 from fkrfe._outcomes.slices import NSlices
-from fkrfe._screening.kolmogorov import MARGIN, Scorer, Steps, level_indicators
+from fkrfe._screening.kolmogorov import MARGIN, Scorer, level_indicators
 from fkrfe._screening.trends import Trends
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
-
-# Chance marks a slice in about one screen of so many.
-SCREENS_PER_FALSE_MARK = 100
-# Slices count as even if the largest has at most so many times the rows of the
-# smallest: where there are two, and where there are more.
-EVEN_RATIO_OF_TWO = 4
-EVEN_RATIO_OF_MORE = 2
-# They must also be no more than so many, or than the default slicing has.
-MOST_EVEN_SLICES = 5
+from fkrfe._tuning import DEFAULT_TUNING, Tuning
 
 NO_SLICE = -1  # the mark of a column that sets no slice apart
 # Shuffles in one call, where they fit no SIMD lanes. Ctrl-C waits for the call.
@@ -67,7 +59,13 @@ class Contrasts:
     threshold: float  # evidence that the best of all columns and slices seldom reaches
 
     @classmethod
-    def prepare(cls, slices: Codes, weights: Floats | None, n_columns: int) -> Self:
+    def prepare(
+        cls,
+        slices: Codes,
+        weights: Floats | None,
+        n_columns: int,
+        tuning: Tuning = DEFAULT_TUNING,
+    ) -> Self:
         """`slices`, (n_slicings, n), are numbered from 0 in each, without gaps."""
         n = slices.shape[1]
         counts = slices.max(axis=1) + 1
@@ -83,7 +81,7 @@ class Contrasts:
         sizes = np.array([sums**2 / squares, rest**2 / rest_squares])
 
         for_kernel = Slices(labels, masses.astype(np.int64), sums.astype(np.int64))
-        threshold = math.log(SCREENS_PER_FALSE_MARK * n_columns * len(sums))
+        threshold = math.log(tuning.screens_per_false_mark * n_columns * len(sums))
         return cls(for_kernel, sizes, threshold)
 
     def permuted(self, rows: Indices) -> Self:
@@ -160,6 +158,7 @@ class Ranker:
     contrasts: Contrasts | None
     n_slices: NSlices
     n_columns: int
+    tuning: Tuning
 
     @classmethod
     def prepare(
@@ -168,11 +167,11 @@ class Ranker:
         published = response.screening_slices(n_slices)
         scorer = Scorer.prepare(columns, published, response.design.weights, threads)
         slices = response.contrast_slices(n_slices)
-        contrasts = None
-        if not (np.array_equal(slices, published) and _are_even(slices)):
+        contrasts, tuning = None, response.design.tuning
+        if not (np.array_equal(slices, published) and _are_even(slices, tuning)):
             weights = response.weights_within_strata
-            contrasts = Contrasts.prepare(slices, weights, columns.n_columns)
-        return cls(scorer, contrasts, n_slices, columns.n_columns)
+            contrasts = Contrasts.prepare(slices, weights, columns.n_columns, tuning)
+        return cls(scorer, contrasts, n_slices, columns.n_columns, tuning)
 
     def against(self, response: Response) -> Self:
         """Return the same kind of priority for a shuffled response."""
@@ -182,7 +181,7 @@ class Ranker:
             return replace(self, scorer=scorer)
         slices = response.contrast_slices(self.n_slices)
         weights = response.weights_within_strata
-        contrasts = Contrasts.prepare(slices, weights, self.n_columns)
+        contrasts = Contrasts.prepare(slices, weights, self.n_columns, self.tuning)
         return replace(self, contrasts=contrasts)
 
     def permuted(self, rows: Indices) -> Self:
@@ -229,7 +228,18 @@ class Ranker:
     def _with_scales(self, block: Block) -> tuple[Floats, Floats]:
         """Return each column's score, and how widely it scatters by chance, up to 1."""
         scores, splits = self.scorer.with_splits(block)
-        return scores, tie_scales(splits, len(self.scorer.steps.cells))
+        return scores, self.tie_scales(splits)
+
+    def tie_scales(self, splits: Codes) -> Floats:
+        """Return how widely scores scatter by chance, over a column's without ties.
+
+        Two CDFs differ by chance as the root of F (1 - F). So a column whose ties allow
+        no split near the middle, such as a rare flag, scores low even at its best.
+        `splits`, (k,), are the smaller sides of the columns' most even splits, or 0.
+        """
+        n = len(self.scorer.steps.cells)
+        sides = np.where(splits * self.tuning.scales_ties, splits, n // 2).astype(float)
+        return np.sqrt(sides * (n - sides) / (n // 2 * (n - n // 2)))
 
 
 class _Shortlist:
@@ -264,7 +274,7 @@ class _Shortlist:
             return np.ones(values.shape[1], bool)
         steps = self._ranker.scorer.steps
         ceilings, splits = _kolmogorov.bound(values, steps, level_code())
-        return ceilings / tie_scales(splits.clip(1), len(values)) >= floor
+        return ceilings / self._ranker.tie_scales(splits.clip(1)) >= floor
 
 
 def best_priorities(
@@ -297,42 +307,31 @@ def _rank_all(rankers: Sequence[Ranker], block: Block) -> Floats:
         and not (block.unordered or issparse(values))
     ):
         cells = np.array([each.cells for each in steps])
-        return _shuffled_priorities(steps[0], cells, values)
+        return _shuffled_priorities(rankers[0], cells, values)
     return np.column_stack([ranker.priorities(block) for ranker in rankers])
 
 
-def _are_even(slices: Codes) -> bool:
+def _are_even(slices: Codes, tuning: Tuning) -> bool:
     """Tell whether slices are no more than the default has, and about as even.
 
     Of three or more, the smallest decides the largest distance. Two may differ more,
     until a rare value meets the smaller one by chance too often.
     """
-    most = max(math.ceil(math.log(slices.shape[1])), MOST_EVEN_SLICES)
+    most = max(math.ceil(math.log(slices.shape[1])), tuning.most_even_slices)
     for sizes in map(np.bincount, slices):
-        ratio = EVEN_RATIO_OF_TWO if len(sizes) < 3 else EVEN_RATIO_OF_MORE
+        ratio = tuning.even_ratios[len(sizes) > 2]
         if len(sizes) > most or sizes.max() > ratio * sizes.min():
             return False
     return True
 
 
-def _shuffled_priorities(steps: Steps, cells: Codes, values: NDArray[Any]) -> Floats:
+def _shuffled_priorities(ranker: Ranker, cells: Codes, values: NDArray[Any]) -> Floats:
     """Return the scores over their scales, (k, m), for m orders of the cells."""
+    steps = ranker.scorer.steps
     if steps.scales.max() >= 2**31 and len(cells) > _MOST_WALKED:
         parts = (cells[span] for span in ranges(len(cells), _MOST_WALKED))
-        return np.hstack([_shuffled_priorities(steps, part, values) for part in parts])
+        return np.hstack([_shuffled_priorities(ranker, part, values) for part in parts])
     scores, splits = _kolmogorov.score_shuffles(values, steps, cells, level_code())
-    if (scales := tie_scales(splits, len(values))).min() < 1:
+    if (scales := ranker.tie_scales(splits)).min() < 1:
         scores /= scales[:, None]
     return scores
-
-
-def tie_scales(splits: Codes, n_rows: int) -> Floats:
-    """Return how widely scores scatter by chance, relative to a column without ties.
-
-    Two CDFs differ by chance as the root of F (1 - F). So a column whose ties allow no
-    split near the middle, such as a rare flag, scores low even at its best. `splits`,
-    (k,), are the smaller sides of the columns' most even splits.
-    """
-    half = n_rows // 2
-    sides = np.where(splits, splits, half).astype(float)
-    return np.sqrt(sides * (n_rows - sides) / (half * (n_rows - half)))

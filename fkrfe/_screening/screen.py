@@ -19,8 +19,6 @@ from fkrfe._screening.trends import Adjustment, Trends, adjusted_priorities
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
 
-MARKER_SHARE = 0.5  # of a screen's places go first to the columns that mark a slice
-
 
 @dataclass(frozen=True)
 class Screen:
@@ -78,9 +76,10 @@ def screen(
     It has no markers, its scores are its priorities, and those may be 0 beyond the best
     `size` or `depth`.
     """
+    share = response.design.tuning.marker_share
     if earlier is not None and earlier.adjustment is not None:
         priorities = adjusted_priorities(columns, response, earlier.adjustment, threads)
-        return _keep(columns, _Found(priorities, priorities), size, rng)
+        return _keep(columns, _Found(priorities, priorities), size, rng, share)
     ranker = make_ranker(columns, response, n_slices, threads)
     if not calibrated:
         scores = columns.map_sums(ranker.scores, ranker.terms, threads)
@@ -92,7 +91,7 @@ def screen(
     else:
         found = _score_all(columns, ranker, threads)
     steps = ranker.scorer.steps if isinstance(ranker, Ranker) else None
-    return _keep(columns, found._replace(steps=steps), size, rng)
+    return _keep(columns, found._replace(steps=steps), size, rng, share)
 
 
 class _Found(NamedTuple):
@@ -132,7 +131,11 @@ def _rank_with_means(ranker: Ranker, block: Block) -> Floats:
 
 
 def _keep(
-    columns: Columns, found: _Found, size: int, rng: np.random.Generator
+    columns: Columns,
+    found: _Found,
+    size: int,
+    rng: np.random.Generator,
+    marker_share: float,
 ) -> Screen:
     scores, priorities, marks, adjustment, _, _ = found
     if scores.max() == _kolmogorov.CONSTANT:
@@ -143,8 +146,7 @@ def _keep(
 
     best = _best(columns, found, size, rng)
     markers = {} if marks is None else _markers(priorities, marks, rng)
-    if markers:
-        best = with_places_for_markers(best, priorities, markers)
+    best = with_places_for_markers(best, priorities, markers, marker_share)
     constants = np.flatnonzero(scores == _kolmogorov.CONSTANT)
     n_varying = int(np.count_nonzero(scores[best] != _kolmogorov.CONSTANT))
     np.maximum(scores, 0, out=scores)
@@ -181,13 +183,15 @@ def _markers(
 
 
 def with_places_for_markers(
-    best: Indices, priorities: Floats, markers: dict[int, Indices]
+    best: Indices, priorities: Floats, markers: dict[int, Indices], share: float
 ) -> Indices:
-    """Share some of the places among the slices that have markers, at least one each.
+    """Divide a share of the places among the slices with markers, at least one each.
 
     Otherwise the many markers of large classes would leave none for a small one.
     """
-    n_each = max(int(MARKER_SHARE * len(best)) // len(markers), 1)
+    if not (markers and share):
+        return best
+    n_each = max(int(share * len(best)) // len(markers), 1)
     first = np.concatenate([found[:n_each] for found in markers.values()])
     first = largest_first(first, priorities)
     return np.concatenate([first, best[~np.isin(best, first)]])[: len(best)]

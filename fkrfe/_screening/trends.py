@@ -15,7 +15,6 @@ on few columns: see `_learners/pairs.py` and `_assessment/`.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import log
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -32,12 +31,7 @@ from fkrfe._outcomes import Response
 from fkrfe._screening.kolmogorov import level_indicators
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
-
-# A bend is a ninth as likely as a trend, which costs its chi-square so much.
-BEND_COST = 2 * log(9)
-# This share of a column's variance is added to what the covariates leave of it, so that
-# a copy of a covariate scores nothing.
-RIDGE = 1e-3
+from fkrfe._tuning import DEFAULT_TUNING, Tuning
 
 _AT_ONCE = 64  # columns that the kernel sums together
 _SUMS = 2**15  # columns times vectors in one call, if that is more
@@ -69,6 +63,7 @@ class Trends:
 
     residuals: Floats  # (n, m, k): the k weighted residuals of each of m tests
     covariates: Floats  # (n, q)
+    tuning: Tuning = DEFAULT_TUNING
 
     @classmethod
     def prepare(cls, response: Response, covariates: Floats | None = None) -> Self:
@@ -84,7 +79,7 @@ class Trends:
             covariates = _as_integers(
                 orthonormal(basis, ones) if is_weighted else basis
             )
-        return cls(_as_integers(residuals)[:, None], covariates)
+        return cls(_as_integers(residuals)[:, None], covariates, y.design.tuning)
 
     def against(self, response: Response) -> Self:
         """Return the tests of a shuffled response, with as many targets as before."""
@@ -124,7 +119,7 @@ class Trends:
         All are `CONSTANT` for a constant column.
         """
         scores, explained, factors = self._of_block(block, with_scores=True)
-        found = np.hstack([scores, _priorities(explained, factors), factors])
+        found = np.hstack([scores, self._better(explained, factors), factors])
         return np.where(scores < 0, _kolmogorov.CONSTANT, found)
 
     def scores(self, block: Block) -> Floats:
@@ -134,7 +129,12 @@ class Trends:
         return self._all_priorities(block)[:, 0]
 
     def _all_priorities(self, block: Block) -> Floats:
-        return _priorities(*self._of_block(block, with_scores=False)[1:])
+        return self._better(*self._of_block(block, with_scores=False)[1:])
+
+    def _better(self, explained: Floats, factors: Floats) -> Floats:
+        """Take the better of the trend's chi-square and the bend's: (d, m)."""
+        tests = explained * factors[..., None]
+        return np.maximum(tests[:, 0], tests[:, 1] - self.tuning.bend_cost)
 
     def _unadjusted(self, block: Block) -> Floats:
         """Return `_Tests.explained`, for which only a category needs the covariates."""
@@ -207,7 +207,7 @@ class Trends:
         explained /= self._squares
         totals = np.column_stack([squares, squares - bend_sums**2 / n])
         beyond_covariates = (totals - explained[..., m * k :].sum(axis=2)).clip(0)
-        beyond_covariates += RIDGE * squares[:, None] + 1e-9
+        beyond_covariates += self.tuning.copy_ridge * squares[:, None] + 1e-9
         by_residuals = explained[..., : m * k].reshape(-1, 2, m, k).sum(axis=3)
 
         scores = (gaps / vectors[:, :n_scored].clip(0).sum(axis=0).clip(1)).sum(axis=1)
@@ -233,12 +233,6 @@ def _moments_of_sums(sums: Sums, width: int, n_scored: int) -> Floats:
     return np.ascontiguousarray(np.column_stack(moments))
 
 
-def _priorities(explained: Floats, factors: Floats) -> Floats:
-    """Take the better of the trend's chi-square and the bend's: (d, m)."""
-    tests = explained * factors[..., None]
-    return np.maximum(tests[:, 0], tests[:, 1] - BEND_COST)
-
-
 def adjusted_priorities(
     columns: Columns, response: Response, adjustment: Adjustment, threads: Threads
 ) -> Floats:
@@ -247,7 +241,7 @@ def adjusted_priorities(
     tests = Trends.prepare(response, covariates)
     terms = tests._without_covariates.terms
     explained = columns.map_sums(tests._unadjusted, terms, threads)
-    priorities = _priorities(explained, factors)[:, 0]
+    priorities = tests._better(explained, factors)[:, 0]
     return np.where(factors[:, 0] < 0, _kolmogorov.CONSTANT, priorities)
 
 
