@@ -1,4 +1,4 @@
-"""Measure how time and memory grow, and what the unusual sizes cost.
+"""Measure how time and memory grow, and the speed of forests on sparse columns.
 
     cd benchmarks && python -m scaling [--quick] [TABLE ...]
 
@@ -15,12 +15,10 @@ from scipy import sparse
 from sklearn import ensemble
 from threadpoolctl import threadpool_limits
 
-import baseline
 import fkrfe
 from pages import DOCS, number, rewrite, table
 from speed.memory import extra_peak
 from speed.timing import in_turn, seconds
-from speed.works import stored_model, summed
 
 WORDS = np.array(["AA", "AB", "BB"], object)
 
@@ -127,50 +125,7 @@ def sparse_forests(quick):
         yield row
 
 
-def corners(quick):
-    scale = 20 if quick else 1
-
-    def row(what, first, second, figure):
-        return {"What": f"{what}: {first}, and {second}", "Measured": figure}
-
-    def timed(what, **calls):
-        times = " and ".join(f"{number(t)} s" for t in in_turn(*calls.values()))
-        return row(what, *(name.replace("_", " ") for name in calls), times)
-
-    fit = fkrfe.FKRFE(random_state=0).fit
-    X = genotypes(rng := np.random.default_rng(0), (500, 5000 // scale))
-    y, text = summed(X, rng), as_text(X)
-    calls = {"as_numbers": partial(fit, X, y), "as_text": partial(fit, text, y)}
-    yield timed("A fit of 500 x 5000 genotypes", **calls)
-
-    X = floats(rng, (200, 100_000 // scale))
-    selector = fit(X, y := summed(X, rng))
-    calls = {
-        "the_fit": partial(fit, X, y),
-        "substitutes": partial(selector.substitutes, X),
-    }
-    yield timed("200 x 100,000", **calls)
-
-    X = floats(rng, (2000 // scale, 200))
-    predict = fit(X, summed(X, rng)).predict
-    calls = {"one_row": partial(predict, X[:1]), "all": partial(predict, X)}
-    yield timed("Predicting from a fit of 2000 x 200", **calls)
-
-    fit, shape = default().fit, (3000 // scale, 500)
-    few, many = (problem("Floats", *shape, k) for k in (3, 300 // scale))
-    calls = {"3_classes": partial(fit, **few), "300": partial(fit, **many)}
-    yield timed("A fit of 3000 x 500", **calls)
-
-    def stored(call):
-        size, score = call(stored_model, 20_000 // scale)
-        return f"{size / 1e6:.1f} MB at R² {score:.4f}"
-
-    if baseline.is_installed():
-        figures = f"{stored(baseline.call)} and {stored(lambda f, n: f(n))}"
-        yield row("A pickle from 20,000 x 20", "the earlier release", "this", figures)
-
-
-TABLES = {"growth": growth, "sparse-forests": sparse_forests, "corners": corners}
+TABLES = {"growth": growth, "sparse-forests": sparse_forests}
 
 
 def main():

@@ -15,10 +15,9 @@ FOREST_PEERS = ("YDF", "scikit-learn", "oneDAL")
 TOOLS = {
     "filter": ("fkrfe", "argsort", "F test", "mutual information"),
     "forest": ("fkrfe", "ranger", *FOREST_PEERS),
-    "importance": ("fkrfe", "scikit-learn"),
 }
-FIT_PEERS = ("fkrfe, paper", "BorutaPy", "NumPy and ranger", "ranger's forests alone")
-CASES = {"filter": cases.FILTER, "forest": cases.FOREST, "importance": cases.IMPORTANCE}
+FIT_PEERS = ("fkrfe, paper", "BorutaPy", "NumPy and ranger")
+CASES = {"filter": cases.FILTER, "forest": cases.FOREST}
 
 
 class Timings:
@@ -48,7 +47,6 @@ class Timings:
 
 
 def forest_leads_table(t):
-    """Show every case that has peers, so that no range read off it is too kind."""
     return table(
         [
             {
@@ -57,7 +55,6 @@ def forest_leads_table(t):
                 "Fastest other": number(t.lead("forest", case, *FOREST_PEERS)),
             }
             for case in cases.FOREST
-            if case.has_peers
         ]
     )
 
@@ -101,52 +98,6 @@ def pairs_table(t):
     )
 
 
-def studies_table(t):
-    return table(
-        [
-            {"Selector": tool, "Case": case}
-            | {kind: number(t(kind, case, tool, "gain")) for kind in cases.STUDY_KINDS}
-            for tool, case in cases.STUDIES.items()
-        ]
-    )
-
-
-def ratios(t):
-    """Yield `what, ratio`."""
-    by_width = [t("filter", case) for case in cases.FILTER_BY_WIDTH]
-    worst = np.fmax.reduce(np.divide(by_width[1:], by_width[:-1]))
-    yield "Filter: cost of ten times the columns, worst step", worst
-    short, tall = (t("filter", case) for case in cases.FILTER_BY_HEIGHT[-2:])
-    yield "Filter: cost of 10,000 rows over 1,000", tall / short
-
-    yardstick = cases.TALL_YARDSTICK
-    forest = t("forest", yardstick, "ranger") * 500 / yardstick.trees
-    what = f"`FKRFE()`, {cases.TALL_FIT}: time over one ranger forest on 588 columns"
-    yield what, t("fit", cases.TALL_FIT) / forest
-
-    case = cases.WIDE_FIT
-    share = t("fit", case, note="peak_bytes") / (4 * case.n * case.p)
-    yield f"`FKRFE()`, {case}: extra peak memory over the size of X", share
-
-    for case in cases.PAIRS_IN_FITS:
-        what = f"`FKRFE()`, {case}: time over that with `interactions=False`"
-        yield what, t("interactions", case, note="gain")
-
-    case = cases.PAPER_FIT
-    for tool, call in ("fkrfe", "`FKRFE()`"), ("fkrfe, paper", "`FKRFE.paper()`"):
-        share = 1 - t("kernels", case, tool, "share")
-        yield f"{call}, {case}: share of time outside the kernels", share
-    for other in cases.FIT_HEADLINE[:2]:
-        what = f"`FKRFE()`, {other}: share of time in the checks of the data"
-        yield what, t("checks", other, note="share")
-    lead = t("fit", case, "ranger's forests alone") / t("fit", case, "fkrfe, paper")
-    yield f"`FKRFE.paper()`, {case}: speed over its 22 forests in ranger", lead
-
-
-def ratios_table(t):
-    return table([{"What": what, "Ratio": number(ratio)} for what, ratio in ratios(t)])
-
-
 def megabytes(t, *key):
     peak = t(*key, note="peak_bytes")
     return "" if isnan(peak) else f"{peak / 1e6:.1f}"
@@ -173,8 +124,8 @@ def fit_cells(t, case, tool="fkrfe"):
     }
 
 
-def fit_table(t, shown):
-    return table([{"Case": case} | fit_cells(t, case) for case in shown])
+def fit_table(t):
+    return table([{"Case": case} | fit_cells(t, case) for case in cases.FIT])
 
 
 def fit_peers_table(t):
@@ -214,7 +165,7 @@ def plot(t):
     panels = [
         ("filter", cases.FILTER_BY_WIDTH, "p", "Filter, 100 rows"),
         ("filter", cases.FILTER_BY_HEIGHT, "n", "Filter, 10,000 columns"),
-        ("forest", cases.FOREST_BY_HEIGHT, "n", "Forest, for 500 trees"),
+        ("forest", cases.FOREST_BY_HEIGHT, "n", "Forest, 500 trees"),
     ]
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     for axes, (work, shown, axis, title) in zip(
@@ -223,7 +174,7 @@ def plot(t):
         axes.set_prop_cycle(color=["steelblue", "orange", "seagreen", "purple"])
         sizes = [getattr(case, axis) for case in shown]
         for tool in TOOLS[work]:
-            seconds = [t(work, case, tool) * 500 / case.trees for case in shown]
+            seconds = [t(work, case, tool) for case in shown]
             if not np.isnan(seconds).all():
                 style = {"color": "C3", "linewidth": 2.5} if tool == "fkrfe" else {}
                 axes.loglog(sizes, seconds, "o-", label=tool, markersize=4, **style)
@@ -237,7 +188,7 @@ def plot(t):
 def headline_sections(t):
     return {
         "machine": describe_machine(t),
-        "fit": fit_table(t, cases.FIT_HEADLINE),
+        "fit": fit_table(t),
         "forest": forest_leads_table(t),
         "filter": filter_leads_table(t),
         "threads": threads_table(t),
@@ -246,12 +197,9 @@ def headline_sections(t):
 
 def appendix_sections(t):
     return {work: work_table(t, work) for work in TOOLS} | {
-        "fit": fit_table(t, cases.FIT_VARIANTS),
         "fit-peers": fit_peers_table(t),
         "pairs": pairs_table(t),
-        "studies": studies_table(t),
         "losses": losses_table(t),
-        "ratios": ratios_table(t),
     }
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from sklearn.feature_selection import f_classif, f_regression, mutual_info_regression
+from sklearn.feature_selection import f_regression, mutual_info_regression
 
 import fkrfe
 from speed.cases import FILTER, rounds
@@ -16,13 +16,11 @@ def ours(case):
 
 
 def argsort(case):
-    return partial(np.argsort, case.dense_data()[0], axis=0)
+    return partial(np.argsort, case.data()[0], axis=0)
 
 
 def f_test(case):
-    return partial(
-        f_regression if case.task == "regression" else f_classif, *case.data()
-    )
+    return partial(f_regression, *case.data())
 
 
 def mutual_information(case):
@@ -38,12 +36,9 @@ TOOLS = {
 
 
 def tools(case):
-    if not case.has_peers:
-        return ["fkrfe"]
     return [tool for tool in TOOLS if tool != "mutual information" or case.p <= 1000]
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning:sklearn")  # Constant columns.
 @pytest.mark.parametrize(
     ("tool", "case"), [(tool, case) for case in FILTER for tool in tools(case)]
 )

@@ -6,10 +6,10 @@ Only ranger also computes the importances.
 from functools import partial
 
 import pytest
-from sklearn import ensemble, inspection
+from sklearn import ensemble
 
 import fkrfe
-from speed.cases import FOREST, IMPORTANCE, TALL_YARDSTICK, rounds
+from speed.cases import FOREST, rounds
 
 pytestmark = pytest.mark.filterwarnings("default")  # A peer's warning is no failure.
 
@@ -34,7 +34,7 @@ def scikit_learn(case, module=ensemble):
         random_state=0,
         n_jobs=1,
     )
-    return partial(forest.fit, *case.dense_data())
+    return partial(forest.fit, *case.data())
 
 
 def onedal(case):
@@ -43,7 +43,7 @@ def onedal(case):
 
 def yggdrasil(case):
     ydf = pytest.importorskip("ydf")
-    X, y = case.dense_data()
+    X, y = case.data()
     learner = ydf.RandomForestLearner(
         label="y",
         task=ydf.Task[case.task.upper()],
@@ -60,7 +60,7 @@ def yggdrasil(case):
 
 
 def in_r(ranger, case):
-    ranger.load(*case.dense_data(), case.task)
+    ranger.load(*case.data(), case.task)
     return partial(ranger.grow, case, range(case.p))
 
 
@@ -73,32 +73,10 @@ TOOLS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("tool", "case"),
-    [
-        (tool, case)
-        for case in FOREST
-        for tool in (TOOLS if case.has_peers else ["fkrfe"])
-    ]
-    + [("ranger", TALL_YARDSTICK)],
-)
+@pytest.mark.parametrize("tool", TOOLS)
+@pytest.mark.parametrize("case", FOREST)
 def test_forest(tool, case, measure, request):
     prepare = TOOLS[tool]
     if tool == "ranger":
         prepare = partial(prepare, request.getfixturevalue("ranger"))
     measure("forest", tool, case, prepare, rounds(tool, case.n * case.p > 10**5))
-
-
-@pytest.mark.parametrize("tool", ["fkrfe", "scikit-learn"])
-@pytest.mark.parametrize("case", IMPORTANCE)
-def test_importance(tool, case, measure):
-    """Both permute each column once, in a forest that scikit-learn has grown."""
-    if tool == "fkrfe":
-        importance = fkrfe.oob_permutation_importance
-    else:
-        importance = partial(inspection.permutation_importance, n_repeats=1)
-
-    def prepare(case):
-        return partial(importance, scikit_learn(case)(), *case.data(), random_state=0)
-
-    measure("importance", tool, case, prepare, rounds(tool, is_large=True))

@@ -1,4 +1,4 @@
-"""The scan of all pairs, beside PLINK 1.9, and what it adds to a fit."""
+"""The scan of all pairs, beside PLINK 1.9."""
 
 import subprocess
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fkrfe
-from speed.cases import PAIRS, PAIRS_IN_FITS, WIDE_PAIRS
+from speed.cases import PAIRS, WIDE_PAIRS
 from speed.peers import PLINK, write_bed
 
 
@@ -35,14 +35,3 @@ def test_pairs_plink(measure, tmp_path):
 
     measure("pairs", "PLINK", WIDE_PAIRS, prepare, 1)
     assert (tmp_path / "plink.epi.cc").exists()
-
-
-@pytest.mark.parametrize("case", PAIRS_IN_FITS)
-def test_pairs_in_a_fit(case, measure_gain):
-    def prepare(case):
-        selectors = (
-            fkrfe.FKRFE(random_state=0, interactions=i) for i in ("auto", False)
-        )
-        return [partial(selector.fit, *case.data()) for selector in selectors]
-
-    measure_gain("interactions", "fkrfe", case, prepare, PAIRS_IN_FITS[case])

@@ -49,13 +49,13 @@ def test_a_later_part_overrides_an_earlier_one(tmp_path):
 
 def test_each_figure_reaches_its_page(tmp_path):
     timings = [
-        *forests("200 x 38, values=sparse", fkrfe=2, ranger=13),
+        *forests("200 x 38, values=genotypes", fkrfe=2, ranger=13),
         timing("fit", "100 x 100000", "fkrfe", 0.3, n_selected=2, n_true=0),
         timing("threads", "1000 x 145", "forest", 9, gain=1.7),
-        timing("survival", "240 x 2000", "FKRFE", 9, gain=1.02),
+        timing("pairs", "1000 x 8000", "fkrfe", 0.25),
     ]
     headline, appendix = report(tmp_path, timings)
-    assert "| 200 x 38, values=sparse | 6.5 |  |" in headline
+    assert "| 200 x 38, values=genotypes | 6.5 |  |" in headline
     assert "| 100 x 100000 | 0.3 |  | 2 | 0 |" in headline
     assert "| forest | 1000 x 145 | 1.7 |" in headline
-    assert "| FKRFE | 240 x 2000 |  | 1.02 |" in appendix
+    assert "| fkrfe | 1000 x 8000 | 0.25 | 128 |" in appendix
