@@ -254,19 +254,18 @@ def focused_table(runs, variants):
     rows = []
     for name, variant in variants.items():
         own = runs[(runs.study == variant.study) & (runs.case == variant.case)]
+        if own.empty:
+            continue
         heading, measure = FOCUS[variant.study]
-        methods = {"Default": "default", "Changed": f"default-{name}"}
-        own = own[own.seed.isin(own.seed[own.method == methods["Changed"]])]
-        if len(own):
+        cells = own.pivot_table(measure, "seed", "method")
+        if {"default", method := f"default-{name}"} <= {*cells}:
+            change = (cells[method] - cells["default"]).dropna()
+            before = cells["default"][change.index]
+            digits = 3 if measure == "error" else 2
             rows.append(
                 {"Design": variant.case, "Change": variant.label, "Measure": heading}
-                | {
-                    title: estimate(
-                        own[measure][own.method == method],
-                        3 if measure == "error" else 2,
-                    )
-                    for title, method in methods.items()
-                }
+                | {"Runs": len(change), "Default": f"{before.mean():.{digits}f}"}
+                | {"Difference": f"{change.mean():+.3f} ± {change.sem():.3f}"}
             )
     return table(rows)
 

@@ -245,16 +245,18 @@ def plan():
         yield (
             "examples",
             f"{number}/2000",
-            runs | variants(SPARSE, 20) | {"forests": 20},
+            runs | variants(SPARSE, 50) | {"forests": 20},
         )
     for order in ORDERS:
         ways = ("script-numbers", "script-mixed", "script-classes")
         yield "counts", order, dict.fromkeys(ways, 30)
     for study, designs in ("designs", DESIGNS), ("rough", ROUGH):
         for name in designs:
-            runs = dict.fromkeys(("default", "rank-abess"), 10)
-            runs |= {"paper": 3, "forests": 2} | variants(SPARSE, 3)
-            yield study, name, runs | focused(study, name, 10)[2]
+            # The rough designs are few, and their F1 varies most from draw to draw.
+            n_runs, n_changed = (25, 25) if study == "rough" else (10, 4)
+            runs = {"rank-abess": 10, "paper": 3, "forests": 2}
+            runs |= variants(SPARSE, n_changed)
+            yield study, name, runs | focused(study, name, n_runs)[2]
     for name in RARE:
         yield focused("rare", name, 10)
     for name in PAIRS:
@@ -262,7 +264,7 @@ def plan():
     for name in NO_PAIRS:
         yield focused("no-pairs", name, 100)
     yield focused("prediction", "two checkerboards", 5)
-    yield focused("linked", "linked", 40, susie=40)
+    yield focused("linked", "linked", 100, susie=100)
     yield focused("wild", "one wild y", 5)
     for name, family in MANY.items():
         n_runs = 10 if family.n <= 300 else 3 if family.n <= 1000 else 1
@@ -277,7 +279,7 @@ def plan():
         runs |= variants(["linear-model"], 5)
         yield "prediction", name, runs | focused("prediction", name, 5)[2]
     for task in "regression", "classification":
-        runs = {"default": 100} | variants(SPARSE, 20)
+        runs = {"default": 100} | variants(SPARSE, 100)
         yield "noise", task, runs
         yield "wide-noise", task, {"default": 30}
     runs = dict.fromkeys(("default", "paper", "fbed", "lasso"), 30)

@@ -1,7 +1,6 @@
 """Calls that any release can make, so that two releases can be timed in turn."""
 
 import os
-import pickle
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -60,14 +59,6 @@ def score(study):
 def assess(study):
     how = {"n_permutations": 1, "cv": 2} if len(study.y) < 100 else {}
     return fkrfe.assess(fkrfe.FKRFE(), study.X, study.y, random_state=0, **how)
-
-
-def stored_model(n):
-    """Return the bytes of a pickled selector, and its held-out score."""
-    X = (rng := np.random.default_rng(0)).normal(size=(2 * n, 20))
-    y = rng.normal(X[:, :3].sum(axis=1) + X[:, 3] * X[:, 4] + abs(X[:, 5]), 0.4)
-    selector = default(Study(X[:n], y[:n]))
-    return len(pickle.dumps(selector)), selector.score(X[n:], y[n:])
 
 
 default = partial(fit, fkrfe.FKRFE)

@@ -56,6 +56,10 @@ class Prior:
         costs = _size_costs(self.groups.count, *self.tuning.size_prior, length)
         return costs[: most + 1]
 
+    def most_terms(self, n_stored: int) -> int:
+        """Return the size of the largest set, if a term has so many stored values."""
+        return max(int(min(self.n_rows / 2, self.tuning.effect_cells / n_stored)), 1)
+
     def cost(self, groups: Indices) -> float:
         """Return -log of the prior odds of the set of these groups."""
         return float(self.size_costs(self.n_searched(groups))[-1])

@@ -118,10 +118,7 @@ class Posterior:
         trial. The search ends when `most_idle` climbs in a row find no better set.
         """
         tuning = self.prior.tuning
-        most_terms = min(
-            self.prior.n_rows / 2, tuning.effect_cells / len(self._targets)
-        )
-        most_terms = max(int(most_terms), 1)
+        most_terms = self.prior.most_terms(len(self._targets))
         best, variance = start[:0], tuning.g_grid[1]
         widest = start[:most_terms]
         if self._log_odds(widest).max() > 0:

@@ -100,8 +100,10 @@ def screen_residuals(problem: Problem, found: Findings) -> Findings:
     """
     n_columns, y = problem.columns.n_columns, problem.objective
     seen = set(found.groups)
+    most_terms = problem.prior.most_terms(problem.columns.n_rows)
     for _ in problem.config.further_rounds():
-        if found.is_exact(y):
+        is_full = found.effects and len(found.effects.positions) >= most_terms
+        if is_full or found.is_exact(y):
             break
         problem.progress.begin("screen of residuals", n_columns)
         found = replace(found.listed("additive", problem), round=found.round + 1)

@@ -37,6 +37,26 @@ def test_a_sum_of_curves_needs_few_rows():
     assert held_out(X, y, 200, n_features_to_select=6) > 0.72
 
 
+def test_a_kernel_that_gains_little_is_left_out():
+    def n_kernels(**changes):
+        problems = (gaussian(100, 20, seed) for seed in range(8))
+        fits = (fit(X, X[:, 0] + noise, kind=tuned(**changes)) for X, noise in problems)
+        return sum(s.model_._coefficients.any(axis=(1, 2)).sum() for s in fits)
+
+    assert n_kernels() < n_kernels(process_cost=0) / 2
+
+
+def test_on_many_rows_a_pilot_decides_whether_kernels_are_needed():
+    X, noise = gaussian(900, 5)
+    y = X[:, 0] + 0.15 * X[:, 0] ** 2 + 0.5 * noise
+
+    def has_kernels(pilot_rows):
+        return fit(X, y, kind=tuned(pilot_rows=pilot_rows)).model_._coefficients.any()
+
+    assert has_kernels(400)
+    assert not has_kernels(6)
+
+
 def test_a_curve_in_the_difference_of_close_columns():
     X, amount = spectra(600)
     assert held_out(X[:, [20, 40, 60]], amount**2, 100, n_features_to_select=3) > 0.8

@@ -73,6 +73,13 @@ def test_significant_columns_are_those_of_benjamini_and_hochberg(n_classes):
     assert 5 < len(expected) < 35
 
 
+def test_memory_bounds_the_effects_and_the_strongest_stay():
+    X, noise = gaussian(400, 60)
+    y = X[:, :20] @ np.repeat([3, 1], [5, 15]) + noise
+    kind = tuned("weigh_background", effect_cells=400 * 5)
+    assert selected(fit(X, y, kind=kind)) == [*range(5)]
+
+
 def masked(seed):
     """Column 900 tells nothing of y until column 7 is known."""
     X, noise = gaussian(150, 1000, seed)
