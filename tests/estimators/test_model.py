@@ -47,14 +47,17 @@ def test_a_kernel_that_gains_little_is_left_out():
 
 
 def test_on_many_rows_a_pilot_decides_whether_kernels_are_needed():
-    X, noise = gaussian(900, 5)
-    y = X[:, 0] + 0.15 * X[:, 0] ** 2 + 0.5 * noise
+    def n_with_kernels(pilot_rows):
+        count = 0
+        for seed in range(4):
+            X, noise = gaussian(900, 5, seed)
+            y = X[:, 0] + 0.1 * X[:, 0] ** 2 + 0.5 * noise
+            selector = fit(X, y, kind=tuned(pilot_rows=pilot_rows), n_estimators=10)
+            count += selector.model_._coefficients.any()
+        return count
 
-    def has_kernels(pilot_rows):
-        return fit(X, y, kind=tuned(pilot_rows=pilot_rows)).model_._coefficients.any()
-
-    assert has_kernels(400)
-    assert not has_kernels(6)
+    assert n_with_kernels(400) == 4
+    assert n_with_kernels(20) <= 2  # So few rows seldom show the curve.
 
 
 def test_a_curve_in_the_difference_of_close_columns():
