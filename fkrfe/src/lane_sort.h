@@ -2,9 +2,9 @@
  *
  * This is a bitonic merge sort in which every exchange puts the smaller key first.
  * So the keys past the end can be thought of as infinite: they would never move, and
- * exchanges with them are left out. It recurses depth first, to stay in the cache, and
- * does up to four rounds of exchanges in registers between a load and a store. That is
- * about four times as quick as a plain loop over a network, from 17 to 10,000 keys.
+ * exchanges with them are left out. A pass over the keys takes about as long as its stores,
+ * so each does three or four rounds of exchanges in registers. That is about five times
+ * as quick as a plain loop over a network, from 17 to 10,000 keys.
  */
 #ifndef FKRFE_LANE_SORT_H
 #define FKRFE_LANE_SORT_H
@@ -15,6 +15,9 @@
 #define SORT_PADDING 16
 
 #define SORT_LEAF 16 /* keys that are sorted in registers */
+
+/* So many keys stay in the cache, and take each pass together. */
+#define SORT_CACHED 256
 
 INLINE void exchange(vint *low, vint *high) {
     vint a = *low, b = *high;
@@ -50,11 +53,12 @@ INLINE void split_bitonic(vint *keys, int32_t n, int32_t stride, int ways, int m
                           int full) {
     for (int32_t i = 0; i < stride; i++) {
         vint v[SORT_LEAF];
-        intptr_t at[SORT_LEAF];
+        intptr_t at[SORT_LEAF], is_there[SORT_LEAF];
         UNROLLED for (int k = 0; k < ways; k++) {
             int backwards = mirrored && k >= ways / 2;
             at[k] = (intptr_t)k * stride + (backwards ? stride - 1 - i : i);
-            v[k] = full || at[k] < n ? keys[at[k]] : splat(INT32_MAX);
+            is_there[k] = full || k <= mirrored * (ways / 2 - 1) || at[k] < n;
+            v[k] = is_there[k] ? keys[at[k]] : splat(INT32_MAX);
         }
         UNROLLED for (int round = 1; round <= 4; round++)
             UNROLLED for (int k = 0; k < ways; k++) {
@@ -62,56 +66,69 @@ INLINE void split_bitonic(vint *keys, int32_t n, int32_t stride, int ways, int m
                 if (k < other) exchange(&v[k], &v[other]);
             }
         UNROLLED for (int k = 0; k < ways; k++)
-            if (full || at[k] < n) keys[at[k]] = v[k];
+            if (is_there[k]) keys[at[k]] = v[k];
     }
 }
 
-static void merge_bitonic(vint *keys, int32_t n);
+/* Split each block of ways * stride keys. The last block may be shorter. */
+INLINE void split_blocks(vint *keys, int32_t n, int32_t stride, int ways, int mirrored) {
+    const int32_t size = ways * stride;
+    for (; n >= size; n -= size, keys += size)
+        split_bitonic(keys, size, stride, ways, mirrored, 1);
+    if (stride == 1 && n) split_bitonic(keys, 8, 1, 8, 0, 1);
+    else if (n > stride) split_bitonic(keys, n, stride, ways, mirrored, 0);
+}
 
-INLINE void merge_ways(vint *keys, int32_t n, int32_t stride, int ways, int mirrored) {
-    if (n == ways * stride) split_bitonic(keys, n, stride, ways, mirrored, 1);
-    else split_bitonic(keys, n, stride, ways, mirrored, 0);
-    for (int32_t start = 0; start < n; start += stride)
-        merge_bitonic(keys + start, n - start < stride ? n - start : stride);
+/* Split blocks of more than a leaf, and return the size of their parts. */
+INLINE int32_t split_large(vint *keys, int32_t n, int32_t size, int mirrored) {
+    if (size == 32) split_blocks(keys, n, 8, 4, mirrored);
+    else if (size == 64) split_blocks(keys, n, 8, 8, mirrored);
+    else if (size == 128) split_blocks(keys, n, 16, 8, mirrored);
+    else split_blocks(keys, n, size / 8, 8, mirrored);
+    return size == 32 ? 8 : size / 8;
+}
+
+/* Sort each bitonic block of `size` keys, a power of two from 8 on. */
+static void merge_bitonic(vint *keys, int32_t n, int32_t size) {
+    if (size == 8) split_blocks(keys, n, 1, 8, 0);
+    else if (size == 16) split_blocks(keys, n, 1, 16, 0);
+    else {
+        const int32_t step = size > SORT_CACHED ? size : SORT_CACHED;
+        for (; n > 0; n -= step, keys += step) {
+            int32_t count = n < step ? n : step;
+            merge_bitonic(keys, count, split_large(keys, count, size, 0));
+        }
+    }
+}
+
+/* Sort each block of `size` keys whose two halves are sorted. */
+static void merge_halves(vint *keys, int32_t n, int32_t size) {
+    const int32_t n_last = n & (size - 1);
+    if (n_last <= size / 2) n -= n_last; /* The last block has only one half. */
+    merge_bitonic(keys, n, split_large(keys, n, size, 1));
 }
 
 /* The largest power of two below n. */
 INLINE int32_t lower_half(int32_t n) { return 1 << (31 - __builtin_clz(n - 1)); }
 
-/* Sort more than a leaf of keys that are bitonic, or two sorted halves. */
-INLINE void merge_parts(vint *keys, int32_t n, int mirrored) {
-    int32_t half = lower_half(n);
-    if (half == SORT_LEAF) merge_ways(keys, n, SORT_LEAF, 2, mirrored);
-    else if (half == 2 * SORT_LEAF) merge_ways(keys, n, SORT_LEAF, 4, mirrored);
-    else if (half == 4 * SORT_LEAF) merge_ways(keys, n, SORT_LEAF, 8, mirrored);
-    else merge_ways(keys, n, half / 4, 8, mirrored);
-}
-
-static void merge_bitonic(vint *keys, int32_t n) {
-    if (n > SORT_LEAF) merge_parts(keys, n, 0);
-    else if (n == 16) split_bitonic(keys, 16, 1, 16, 0, 1);
-    else if (n == 12) split_bitonic(keys, 12, 1, 16, 0, 0);
-    else if (n == 8) split_bitonic(keys, 8, 1, 8, 0, 1);
-    else split_bitonic(keys, 4, 1, 4, 0, 1);
-}
-
-/* Sort a multiple of four keys. */
+/* Sort a multiple of eight keys. */
 static void sort_padded(vint *keys, int32_t n) {
-    if (n > SORT_LEAF) {
-        int32_t half = lower_half(n);
+    if (n > SORT_CACHED) {
+        const int32_t half = lower_half(n);
         sort_padded(keys, half);
         sort_padded(keys + half, n - half);
-        merge_parts(keys, n, 1);
-    } else if (n == 16) sort_leaf(keys, 16);
-    else if (n == 12) sort_leaf(keys, 12);
-    else if (n == 8) sort_leaf(keys, 8);
-    else if (n == 4) sort_leaf(keys, 4);
+        merge_halves(keys, n, 2 * half);
+        return;
+    }
+    for (int32_t i = 0; i + SORT_LEAF <= n; i += SORT_LEAF) sort_leaf(keys + i, SORT_LEAF);
+    if (n % SORT_LEAF) sort_leaf(keys + n - 8, 8);
+    for (int32_t half = SORT_LEAF; half < n; half *= 2) merge_halves(keys, n, 2 * half);
 }
 
 /* Sort keys[0:n] upwards as signed integers. It overwrites the padding. */
 static inline void lane_sort(vint *keys, int32_t n) {
-    for (int k = 0; k < 3; k++) keys[n + k] = splat(INT32_MAX);
-    sort_padded(keys, (n + 3) & ~3);
+    for (int k = 0; k < 7; k++) keys[n + k] = splat(INT32_MAX);
+    sort_padded(keys, (n + 7) & ~7);
 }
 
 #endif
