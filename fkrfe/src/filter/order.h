@@ -55,19 +55,19 @@ static void guess_scales(const double *restrict values, int32_t n,
  */
 static void make_keys(Tile tile, int32_t row_mask, vint *keys) {
     const float reach = 0x1p31f - 0x1p24f;
-    const int32_t infinity = 0x7f800000;
+    const vint of_nan = float_bits((vfloat){0} + (0x1p31f - 0x1p7f));
     double centres[LANES], factors[LANES];
     guess_scales(tile.values, tile.n, centres, factors);
     vdouble centre = *(const vdouble *)centres, factor = *(const vdouble *)factors;
+    /* As one loop, the steps wait so long for each other that they take a fifth longer. */
+    for (int32_t i = 0; i < tile.n; i++)
+        keys[i] = float_bits(CONVERT((*next_row(tile, i) - centre) * factor, vfloat));
     vint row = {0};
-    for (int32_t i = 0; i < tile.n; i++, row += 1) {
-        vdouble x = *next_row(tile, i);
-        vint u = float_bits(CONVERT((x - centre) * factor, vfloat));
-        vint size = u & INT32_MAX, sign = u >> 31, is_nan = MASK(size > infinity);
-        vfloat rest = reach / (1 + bits_float(lane_min(size, splat(infinity))));
-        vint image = (CONVERT(reach - rest, vint) ^ sign) - sign;
-        image = lane_max(image, is_nan ^ INT32_MIN);
-        keys[i] = (image & ~row_mask) | (row & row_mask);
+    for (int32_t i = 0; i < tile.n; i++, row += row_mask & 1) {
+        vfloat u = bits_float(keys[i]);
+        vfloat rest = reach / (1 + bits_float(float_bits(u) & INT32_MAX));
+        vint size = lane_min(float_bits(reach - rest) & INT32_MAX, of_nan);
+        keys[i] = ((CONVERT(bits_float(size), vint) ^ MASK(u < 0)) & ~row_mask) | row;
     }
 }
 
@@ -139,6 +139,11 @@ static void settle_run(int32_t *order, const double *column, int32_t at) {
             run[i * LANES] |= TIED;
 }
 
+/* Say whether no lane of four entries is marked as tied. */
+INLINE int are_untied(const vint *four) {
+    return !lane_any((four[0] | four[1] | four[2] | four[3]) >> 31);
+}
+
 /* Fill order[0:n], for n > 0. NaN comes last, by row. Like the order, `room` has
  * n + SORT_PADDING vectors, but it is touched only above ONE_SORT_ROWS.
  */
@@ -150,6 +155,7 @@ static void order_tile(Tile tile, vint *order, vint *room) {
     /* True ties pass this check without a branch that is hard to predict. */
     int32_t *entries = (int32_t *)order;
     for (int32_t i = 0; i + 1 < n; i++) {
+        while (i + 5 < n && are_untied(order + i)) i += 4;
         if (!lane_any(order[i] >> 31)) continue;
         for (int lane = 0; lane < LANES; lane++) {
             int32_t entry = entries[i * LANES + lane];

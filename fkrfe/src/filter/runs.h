@@ -84,15 +84,19 @@ INLINE vint scan_numbers(const vint *numbers, Fetch fetch, const int16_t *ends,
                          const int32_t *heights, int bits, int has_ties, int g) {
     const int32_t tied = !has_ties ? 0 : bits == 16 ? TIED | 0x8000 : TIED;
     const int32_t n_steps = bits == 16 ? fetch.tile.n / 2 : fetch.tile.n - 1;
-    vint cdfs[SCAN_SLICES] = {0}, gap = {0};
+    const int32_t each = bits == 16 ? 0x10001 : 1;
+    vint cdfs[SCAN_SLICES] = {0}, gap = {0}, limits[SCAN_SLICES], rises[SCAN_SLICES];
+    UNROLLED for (int a = 0; a < g; a++) /* GCC would fill these again at each step. */
+        limits[a] = splat(ends[a] * each), rises[a] = splat(heights[a] * each);
+#pragma GCC unroll 2
     for (int32_t i = 0; i < n_steps; i++) {
         if (fetch.first + i < fetch.last) next_row(fetch.tile, fetch.first + i);
         vint number = numbers[i] & ~tied, before = {0};
         UNROLLED for (int a = 0; a < g; a++) {
             vint upto = a + 1 == g   ? splat(-1)
-                        : bits == 16 ? (vint)((vshort)number < ends[a])
-                                     : (vint)(number < (int32_t)ends[a]);
-            cdfs[a] += (upto ^ before) & (bits == 16 ? heights[a] * 0x10001 : heights[a]);
+                        : bits == 16 ? (vint)((vshort)number < (vshort)limits[a])
+                                     : (vint)(number < limits[a]);
+            cdfs[a] += (upto ^ before) & rises[a];
             before = upto;
         }
         /* Inside a run of ties the sign bit is set, so the maximum ignores the gap. */
@@ -101,11 +105,27 @@ INLINE vint scan_numbers(const vint *numbers, Fetch fetch, const int16_t *ends,
     return bits == 16 ? lane_max(gap >> 16, gap & 0xffff) : gap;
 }
 
-static void fold_order(const vint *order, int32_t n, vint *folded) {
+/* Fold an order as `fold_tags` does. Say whether it has any ties. */
+static int fold_order(const vint *order, int32_t n, vint *folded) {
+    vint all = {0};
     for (int32_t i = 0; i < n / 2; i++) {
         vint up = UNTIED(order[i]) | (order[i] >> 16 & 0x8000);
-        folded[i] = up | UNTIED(order[n - 1 - i]) << 16 | (order[n - 2 - i] & TIED);
+        all |= folded[i] = up | UNTIED(order[n - 1 - i]) << 16 | (order[n - 2 - i] & TIED);
     }
+    return lane_any(MASK((all & (TIED | 0x8000)) != 0));
+}
+
+/* Scan slicing s, whose slices have these `ends`, and fetch a share of a later tile. */
+static vint scan_slicing(const vint *numbers, Tile tile, const Scans *scans,
+                         const Steps *steps, int32_t s, const int16_t *ends, int has_ties) {
+    const Fetch fetch = share_of_rows(tile, s, steps->n_slicings);
+    const int32_t *heights = scans->heights[s], g = steps->n_slices[s];
+    vint gap;
+    if (steps->scales[s] > INT16_MAX)
+        FOR_SLICES(g, gap = scan_numbers, numbers, fetch, ends, heights, 32, 1)
+    else if (has_ties) FOR_SLICES(g, gap = scan_numbers, numbers, fetch, ends, heights, 16, 1)
+    else FOR_SLICES(g, gap = scan_numbers, numbers, fetch, ends, heights, 16, 0)
+    return gap;
 }
 
 /* Sort a loaded tile, and fill its gaps. `room` is as for `order_tile`. */
@@ -114,15 +134,10 @@ static void scan_runs(const Runs *runs, const Scans *scans, Tile tile, vint *ord
     const Steps *steps = &runs->steps;
     Tile idle = {.values = tile.values, .n = tile.n, .ahead = (uintptr_t)tile.values};
     order_tile(idle, order, room); /* The scans have more time to fetch a later tile. */
-    fold_order(order, tile.n, room);
+    const int has_ties = fold_order(order, tile.n, room);
     for (int32_t s = 0; s < steps->n_slicings; s++) {
-        Fetch fetch = share_of_rows(tile, s, steps->n_slicings);
-        const int16_t *ends = runs->row_ends[s];
-        const int32_t *heights = scans->heights[s], g = steps->n_slices[s];
-        vint gap;
-        if (steps->scales[s] <= INT16_MAX)
-            FOR_SLICES(g, gap = scan_numbers, room, fetch, ends, heights, 16, 1)
-        else FOR_SLICES(g, gap = scan_numbers, order, fetch, ends, heights, 32, 1)
+        const vint *numbers = steps->scales[s] > INT16_MAX ? order : room;
+        vint gap = scan_slicing(numbers, tile, scans, steps, s, runs->row_ends[s], has_ties);
         gaps[s] = CONVERT(gap, vlong);
     }
 }
@@ -158,10 +173,7 @@ static int try_untied(const Runs *runs, const Scans *scans, Tile tile, vint *key
     lane_sort(keys, tile.n);
     if (!fold_cells(keys, tile.n, runs->cell_mask)) return 0;
     for (int32_t s = 0; s < steps->n_slicings; s++) {
-        Fetch fetch = share_of_rows(tile, s, steps->n_slicings);
-        vint gap;
-        FOR_SLICES(steps->n_slices[s], gap = scan_numbers, keys, fetch, runs->cell_ends[s],
-                   scans->heights[s], 16, 0);
+        vint gap = scan_slicing(keys, tile, scans, steps, s, runs->cell_ends[s], 0);
         gaps[s] = CONVERT(gap, vlong);
     }
     return 1;
