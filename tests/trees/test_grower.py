@@ -149,12 +149,15 @@ def normal(n, d, seed=0):
     st.integers(1, 200),
     st.sampled_from([0, 1, 9]),
     st.just({}) | LIMITS,
+    st.sampled_from([0, 2, 3]),
 )
 def test_small_plain_tables_give_the_same_trees_on_every_level(
-    monkeypatch, n, d, decimals, limits
+    monkeypatch, n, d, decimals, limits, n_classes
 ):
     table = numeric(normal(n, d, n).round(decimals))
-    response = make_target(normal(n, 1, d)[:, 0].round(decimals))
+    y = normal(n, 1, d)[:, 0].round(decimals)
+    y = (y.argsort() % n_classes).astype(np.int32) if n_classes else y
+    response = make_target(y, n_classes)
     how, found = Settings(2, 1 + n % d, n % 7 or None, **limits), set()
     for level in AVAILABLE:
         monkeypatch.setenv("FKRFE_SIMD", level)

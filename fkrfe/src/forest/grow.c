@@ -98,11 +98,12 @@ int AT_LEVEL(grow_trees)(const struct table *table, const struct response *respo
         w.stream = open_stream(growth->seed, growth->first_tree + t, FOR_GROWTH);
         w.nodes = trees->nodes + trees->starts[t];
         const int32_t *draws = bags + (int64_t)t * table->n_rows;
-        struct sample bag = fill_bag(response, draws, table->n_rows, growth->most_rows,
-                                     &w.stream, w.by_row, w.rows[0]);
-        prepare_columns(&w, bag, trees->level_ranks + t * trees->n_levels);
-        if (small) grow_small_tree(&w, small, bag);
-        else grow_tree(&w, bag.size);
+        if (!small || !grow_small_tree(&w, small, draws)) {
+            struct sample bag = fill_bag(response, draws, table->n_rows, growth->most_rows,
+                                         &w.stream, w.by_row, w.rows[0]);
+            prepare_columns(&w, bag, trees->level_ranks + t * trees->n_levels);
+            grow_tree(&w, bag.size);
+        }
         trees->starts[t + 1] = trees->starts[t] + w.n_nodes;
     }
     release(&scratch);

@@ -7,12 +7,15 @@
 
 enum purpose { FOR_BAG, FOR_GROWTH, FOR_DONORS, N_PURPOSES };
 
-/* SplitMix64 (Steele, Lea and Flood, 2014). */
+/* SplitMix64 (Steele, Lea and Flood, 2014) mixes a counter, here a number or a vector. */
+#define STREAM_STEP 0x9e3779b97f4a7c15u
+#define MIX(z)                                                                         \
+    (z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9u, z = (z ^ z >> 27) * 0x94d049bb133111ebu, \
+     z ^ z >> 31)
+
 static inline uint64_t draw_bits(uint64_t *stream) {
-    uint64_t z = *stream += 0x9e3779b97f4a7c15u;
-    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9u;
-    z = (z ^ z >> 27) * 0x94d049bb133111ebu;
-    return z ^ z >> 31;
+    uint64_t z = *stream += STREAM_STEP;
+    return MIX(z);
 }
 
 static inline uint64_t open_stream(uint64_t seed, int64_t tree, enum purpose purpose) {
