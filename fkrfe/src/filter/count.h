@@ -12,7 +12,7 @@
 /* Copy the tile to floats and list each lane's values, some perhaps more than once.
  * Return 0 if a lane has too many, which for continuous data shows after five rows.
  */
-static int find_few_values(Tile tile, vfloat *floats, vint values[FEW]) {
+static inline int find_few_values(Tile tile, vfloat *floats, vint values[FEW]) {
     vint found[FEW];
     UNROLLED for (int k = 0; k < FEW; k++)
         found[k] = float_bits(CONVERT(*next_row(tile, 0), vfloat) + 0.0f);
@@ -47,8 +47,8 @@ static int fits_floats(Tile tile) {
 /* Fill counts[n_cells][FEW]. Nothing is at most NaN here, which is as good as
  * everything: either way the CDFs are level.
  */
-static void count_rows(const Steps *steps, const vfloat *floats, const vint values[FEW],
-                       vint *counts) {
+static inline void count_rows(const Steps *steps, const vfloat *floats,
+                              const vint values[FEW], vint *counts) {
     vfloat limits[FEW];
     memcpy(limits, values, sizeof limits);
     memset(counts, 0, sizeof *counts * FEW * steps->n_cells);
@@ -59,7 +59,7 @@ static void count_rows(const Steps *steps, const vfloat *floats, const vint valu
     }
 }
 
-static vint counted_split(const Steps *steps, const vint *counts) {
+static inline vint counted_split(const Steps *steps, const vint *counts) {
     vint split = {0};
     for (int k = 0; k < FEW; k++) {
         vint side = {0};
@@ -93,8 +93,8 @@ static vint narrow_gaps(const Steps *steps, int32_t s, const vint *counts, vint 
 }
 
 /* Set that gap for any scale. `cdfs` is room for FEW * LANES numbers for each slice. */
-static void counted_gaps(const Steps *steps, int32_t s, const vint *counts,
-                         int64_t *restrict cdfs, int64_t *restrict gaps) {
+static inline void counted_gaps(const Steps *steps, int32_t s, const vint *counts,
+                                int64_t *restrict cdfs, int64_t *restrict gaps) {
     enum { WIDTH = FEW * LANES };
     if (steps->scales[s] <= INT32_MAX) {
         vint gap = narrow_gaps(steps, s, counts, (vint *)cdfs);

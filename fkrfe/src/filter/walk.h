@@ -49,8 +49,8 @@ INLINE int64_t walk_path(const Steps *steps, int32_t s, const int32_t *path, int
 /* The mean over the pairs of slices of slicing s of the distance between their CDFs.
  * `leads` is room for a number for each ordered pair.
  */
-static double walk_pairs(const Steps *steps, int32_t s, const int32_t *path, int32_t n,
-                         int64_t *cdfs, int64_t *leads) {
+static inline double walk_pairs(const Steps *steps, int32_t s, const int32_t *path,
+                                int32_t n, int64_t *cdfs, int64_t *leads) {
     const int32_t *labels = steps->labels + (ptrdiff_t)s * steps->n_cells;
     const int64_t *heights = steps->heights + (ptrdiff_t)s * steps->n_cells;
     int32_t g = steps->n_slices[s];
