@@ -53,7 +53,7 @@ class DenseColumns(Columns):
 
 
 class SparseColumns(Columns):
-    """Blocks are tidy copies of a few columns, so X is never sorted in place."""
+    """Blocks are views, or else tidy copies, so X is never sorted in place."""
 
     def __init__(self, matrix: Any) -> None:
         check_numeric(matrix.dtype)
@@ -69,8 +69,7 @@ class SparseColumns(Columns):
 
     def each_block(self, work: Work, threads: Threads, n_results: int = 0) -> Results:
         def run(span: tuple[int, int]) -> NDArray[Any]:
-            start, stop = span
-            return work(Block(self._tidy(_span_of(self._by_column, start, stop))))
+            return work(Block(self._tidy(self._by_column, *span)))
 
         # Blocks are of about equal cost, counted in stored values.
         overheads = (_COLUMN_COST + n_results) * np.arange(self.n_columns + 1)
@@ -97,11 +96,12 @@ class SparseColumns(Columns):
         matrix = vars(self).get("_by_column", self._matrix)  # if a screen has made it
         return self._tidy(matrix[:, indices].tocsc())
 
-    def _tidy(self, part: Any) -> Any:
-        """Keep the rows in use, sort them, add up duplicates and convert to float64."""
-        part = scipy.sparse.csc_array(
-            (part.data, part.indices, part.indptr), shape=part.shape
-        )
+    def _tidy(self, matrix: Any, start: int = 0, stop: int | None = None) -> Any:
+        """Return a span of a CSC matrix's columns, as `Block` describes its values.
+
+        That keeps the rows in use, sorts them, adds up duplicates and makes float64.
+        """
+        part = _span_of(matrix, start, matrix.shape[1] if stop is None else stop)
         if not isinstance(self._rows, slice):
             part = part[self._rows]
         if not part.has_canonical_format:
@@ -127,11 +127,14 @@ def by_columns(matrix: Any) -> Any:
 
 
 def _span_of(matrix: Any, start: int, stop: int) -> Any:
-    """Return `matrix[:, start:stop]` of a CSC matrix, without looking at each value."""
+    """View `matrix[:, start:stop]` of a CSC matrix, without looking at each value."""
     starts = matrix.indptr[start : stop + 1]
     stored = slice(starts[0], starts[-1])
-    arrays = matrix.data[stored], matrix.indices[stored], starts - starts[0]
-    return scipy.sparse.csc_array(arrays, shape=(matrix.shape[0], stop - start))
+    # SciPy's constructor would copy the views.
+    part = scipy.sparse.csc_array((matrix.shape[0], stop - start), dtype=matrix.dtype)
+    part.data, part.indices = matrix.data[stored], matrix.indices[stored]
+    part.indptr = starts - starts[0]
+    return part
 
 
 def check_structure(matrix: Any) -> None:

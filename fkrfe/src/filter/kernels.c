@@ -139,15 +139,38 @@ static int32_t split_of_path(Path path, int32_t n_rows) {
     return more_even(more_even(0, start, n_rows), stop, n_rows);
 }
 
+static int are_alike(const Steps *steps, ptrdiff_t a, ptrdiff_t b) {
+    for (int32_t s = 0; s < steps->n_slicings; s++, a += steps->n_cells, b += steps->n_cells)
+        if (steps->labels[a] != steps->labels[b] || steps->heights[a] != steps->heights[b])
+            return 0;
+    return 1;
+}
+
+/* Fill `cells`, giving each row the cell of the last row of its first slice if the two
+ * take the same steps. Where heights are rounded, every row has a cell of its own although
+ * most are alike, and a walk through so many would miss the cache.
+ */
+static void share_cells(const Steps *steps, int32_t *cells, int64_t *last_of_slice) {
+    memset(last_of_slice, 0, steps->n_slices[0] * sizeof *last_of_slice);
+    for (int32_t i = 0; i < steps->n_rows; i++) {
+        int64_t cell = steps->cells[i], *last = last_of_slice + steps->labels[cell];
+        if (!are_alike(steps, cell, *last)) *last = cell;
+        cells[i] = (int32_t)*last;
+    }
+}
+
 static int score_sparse(const Sparse *x, const Steps *steps, double *out,
                         int32_t *splits) {
     Scratch w;
-    if (!allocate_steps(&w, steps, 0, 0, longest_path(x) * sizeof(int32_t))) return -1;
+    size_t more = (steps->n_rows + longest_path(x)) * sizeof(int32_t);
+    if (!allocate_steps(&w, steps, 0, 1, more)) return -1;
+    int32_t *cells = w.more, *up = cells + steps->n_rows;
+    share_cells(steps, cells, w.table);
 
     for (ptrdiff_t j = 0; j < x->n_columns; j++) {
         Path path = path_of(x, j);
-        int32_t *up = w.more, *down = up + path.n_below;
-        trace_to_zeros(steps->cells, path, up, down);
+        int32_t *down = up + path.n_below;
+        trace_to_zeros(cells, path, up, down);
         for (int32_t s = 0; s < steps->n_slicings; s++)
             w.gaps[s * LANES] =
                 larger(walk_path(steps, s, up, path.n_below, w.cdfs),

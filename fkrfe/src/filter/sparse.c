@@ -166,6 +166,10 @@ int sort_sparse(const double *values, const int32_t *rows, const int64_t *starts
 /* A panel of columns holds about so many values of each row. */
 enum { PANEL_RUN = 64, LATER_ROW = 4 };
 
+static inline void fetch_next_line(const void *at) {
+    __builtin_prefetch((const void *)((uintptr_t)at + 64), 1, 2);
+}
+
 /* Move the values that each row has before column `end`, from its place in `done` on. With
  * all the columns at once, nearly every write would miss the cache.
  */
@@ -182,6 +186,9 @@ static inline void move_panel(Lines rows, size_t size, int32_t end, int64_t *don
         }
         for (; i < stop && rows.places[i] < end; i++) {
             int64_t to = next[rows.places[i]]++;
+            /* The columns are too many for the processor to foresee their next lines. */
+            fetch_next_line(columns.places + to);
+            fetch_next_line((char *)columns.values + to * size);
             columns.places[to] = row;
             memcpy((char *)columns.values + to * size, values + i * size, size);
         }
