@@ -377,7 +377,7 @@ def _error_and_score(prediction: Floats, y: SingleTarget) -> tuple[float, float]
     predicted, observed = prediction[scored], target.values[scored]
     if target.n_classes:
         return error, float(np.mean(predicted.argmax(axis=1) == observed))
-    if not observed.var() > 0:
+    if not (variance := observed.var()) > 0:
         return error, np.nan
     squared_error = np.mean((np.ldexp(predicted, -target.exponent) - observed) ** 2)
-    return error, float(1 - squared_error / observed.var())
+    return error, float(1 - squared_error / variance)

@@ -140,9 +140,11 @@ static int32_t split_of_path(Path path, int32_t n_rows) {
 }
 
 static int are_alike(const Steps *steps, ptrdiff_t a, ptrdiff_t b) {
-    for (int32_t s = 0; s < steps->n_slicings; s++, a += steps->n_cells, b += steps->n_cells)
+    for (int32_t s = 0; s < steps->n_slicings; s++) {
         if (steps->labels[a] != steps->labels[b] || steps->heights[a] != steps->heights[b])
             return 0;
+        a += steps->n_cells, b += steps->n_cells;
+    }
     return 1;
 }
 

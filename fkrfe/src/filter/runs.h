@@ -123,7 +123,8 @@ static vint scan_slicing(const vint *numbers, Tile tile, const Scans *scans,
     vint gap;
     if (steps->scales[s] > INT16_MAX)
         FOR_SLICES(g, gap = scan_numbers, numbers, fetch, ends, heights, 32, 1)
-    else if (has_ties) FOR_SLICES(g, gap = scan_numbers, numbers, fetch, ends, heights, 16, 1)
+    else if (has_ties)
+        FOR_SLICES(g, gap = scan_numbers, numbers, fetch, ends, heights, 16, 1)
     else FOR_SLICES(g, gap = scan_numbers, numbers, fetch, ends, heights, 16, 0)
     return gap;
 }
@@ -137,7 +138,8 @@ static void scan_runs(const Runs *runs, const Scans *scans, Tile tile, vint *ord
     const int has_ties = fold_order(order, tile.n, room);
     for (int32_t s = 0; s < steps->n_slicings; s++) {
         const vint *numbers = steps->scales[s] > INT16_MAX ? order : room;
-        vint gap = scan_slicing(numbers, tile, scans, steps, s, runs->row_ends[s], has_ties);
+        const int16_t *ends = runs->row_ends[s];
+        vint gap = scan_slicing(numbers, tile, scans, steps, s, ends, has_ties);
         gaps[s] = CONVERT(gap, vlong);
     }
 }

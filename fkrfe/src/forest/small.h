@@ -93,7 +93,7 @@ INLINE void make_leaf(struct node *leaf, double value) {
     leaf->next = leaf->missing_right = leaf->n_shares = 0;
 }
 
-/* Count the classes of some rows. Make them a leaf, and push them as well if they differ. */
+/* Count the classes of some rows. Make them a leaf, and push them too if they differ. */
 INLINE struct small_node *add_classes(struct workspace *w, int32_t at, uint16_t *rows,
                                       int32_t size, struct small_node *top) {
     uint64_t counts = 0;
@@ -204,8 +204,8 @@ INLINE struct cuts scan_small(const struct small *s, const struct small_node *at
     for (int32_t i = 0; i < at->size - 1; i++, place += 1) {
         left += s->keys[i] & 255;
         sum += values_at(s, s->keys + i, n_registers);
-        offer_small(&best, s->keys + i, place, to_float(sum) * to_float(sum), to_float(left),
-                    draws - to_float(left));
+        offer_small(&best, s->keys + i, place, to_float(sum) * to_float(sum),
+                    to_float(left), draws - to_float(left));
     }
     return best;
 }
@@ -244,7 +244,8 @@ INLINE struct cuts scan_keys(const struct small *s, const struct small_node *at,
 }
 
 /* Make a leaf of a node with mixed classes, in which no candidate varies. */
-static void close_mixed(struct workspace *w, const uint16_t *rows, int32_t size, int32_t at) {
+static void close_mixed(struct workspace *w, const uint16_t *rows, int32_t size,
+                        int32_t at) {
     const struct sample node = {w->rows[1], size, w->by_row};
     for (int32_t i = 0; i < size; i++) {
         int32_t label = class_of(rows[i]), draws = rows[i] & MOST_DRAWS;
