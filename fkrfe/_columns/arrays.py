@@ -132,8 +132,10 @@ def _span_of(matrix: Any, start: int, stop: int) -> Any:
     stored = slice(starts[0], starts[-1])
     # SciPy's constructor would copy the views.
     part = scipy.sparse.csc_array((matrix.shape[0], stop - start), dtype=matrix.dtype)
-    part.data, part.indices = matrix.data[stored], matrix.indices[stored]
-    part.indptr = starts - starts[0]
+    kind = np.int32 if starts.dtype == matrix.indices.dtype == np.int32 else np.int64
+    part.data = matrix.data[stored]
+    part.indices = matrix.indices[stored].astype(kind, copy=False)
+    part.indptr = (starts - starts[0]).astype(kind, copy=False)
     return part
 
 
