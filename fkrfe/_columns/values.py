@@ -30,7 +30,8 @@ MissingCodes = tuple[Any, ...]  # the values that stand for a missing one, besid
 
 def is_instance(value: object, module: str, *classes: str) -> bool:
     """Test for a class of an optional library, without importing the library."""
-    library = sys.modules.get(module)
+    if (library := sys.modules.get(module)) is None:
+        return False
     return any(isinstance(value, getattr(library, name, ())) for name in classes)
 
 

@@ -369,15 +369,19 @@ def _error_and_score(prediction: Floats, y: SingleTarget) -> tuple[float, float]
     scored = ~np.isnan(prediction.reshape(len(prediction), -1)[:, 0])
     if not scored.any():
         return np.nan, np.nan
-    weights = None if y.design.weights is None else y.design.weights[scored]
+    weights = y.design.row_weights[scored]
     with np.errstate(over="ignore"):
-        error = float(np.average(y.row_errors(prediction)[scored], weights=weights))
+        error = float(
+            (y.row_errors(prediction)[scored] * weights).sum() / weights.sum()
+        )
 
     target = y.for_trees
     predicted, observed = prediction[scored], target.values[scored]
     if target.n_classes:
-        return error, float(np.mean(predicted.argmax(axis=1) == observed))
-    if not (variance := observed.var()) > 0:
-        return error, np.nan
-    squared_error = np.mean((np.ldexp(predicted, -target.exponent) - observed) ** 2)
-    return error, float(1 - squared_error / variance)
+        return error, float(
+            (predicted.argmax(axis=1) == observed).sum() / len(observed)
+        )
+    deviations = observed - observed.sum() / len(observed)
+    errors = np.ldexp(predicted, -target.exponent) - observed
+    total = (deviations * deviations).sum()
+    return error, float(1 - (errors * errors).sum() / total) if total > 0 else np.nan

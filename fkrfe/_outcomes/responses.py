@@ -109,6 +109,8 @@ class Response(ABC):
     @property
     def for_models(self) -> list[SingleTarget]:
         """What the final models fit, one each. They get the covariates as columns."""
+        if self.design.covariates is None:
+            return self.target.parts
         design = self.design.without_covariates()
         return [replace(part, design=design) for part in self.target.parts]
 
@@ -159,6 +161,8 @@ class Response(ABC):
 
     def with_design(self, **changes: Any) -> Self:
         """Return the same values with other weights, groups or covariates."""
+        if all(getattr(self.design, name) is new for name, new in changes.items()):
+            return self  # It keeps what it has computed.
         return replace(self, design=replace(self.design, **changes))
 
     def varies(self, rows: Indices) -> bool:

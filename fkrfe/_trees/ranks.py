@@ -168,6 +168,7 @@ def _stored_cells(values: Floats, ranks: Codes, columns: NDArray[Any]) -> Codes:
 
 def _lay_out(columns: NDArray[Any], chosen: NDArray[np.bool_]) -> int:
     """Place the chosen columns' ranks end to end, and count them."""
-    sizes = columns["n_ranks"][chosen].astype(np.int64)
+    if not len(sizes := columns["n_ranks"][chosen].astype(np.int64)):
+        return 0
     columns["start"][chosen] = np.cumsum(sizes) - sizes
     return int(sizes.sum())

@@ -170,6 +170,8 @@ def warn_if_misaligned(**arguments: Any) -> None:
 
 def _axes(given: Any) -> list[Any]:
     """Return a pandas Index or None for each axis, or no list if none has labels."""
+    if given is None or isinstance(given, np.ndarray):
+        return []
     if is_instance(given, "pandas", "DataFrame", "Series"):
         return given.axes
     if is_anndata(given):
