@@ -10,12 +10,14 @@ from scipy import stats
 from fkrfe import FKRFE, KolmogorovFilter, assess
 from fkrfe._assessment.covariances import z_scores
 from fkrfe._assessment.discoveries import DEFAULT, Method, finding_p_values, step_up
+from fkrfe._threads import one_blas_thread
 from fkrfe._validation import read_training
 
 
 def listed(X, y, level=0.1, method=DEFAULT, **arguments):
     data, p = read_training(X, y, "auto", **arguments), X.shape[1]
-    found = finding_p_values(data.columns, data.response, np.arange(p), p, method)
+    with one_blas_thread:  # as in `q_values`
+        found = finding_p_values(data.columns, data.response, np.arange(p), p, method)
     return np.flatnonzero(step_up(found, p) <= level).tolist()
 
 
