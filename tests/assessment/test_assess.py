@@ -10,6 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import sparse
+from sklearn import config_context, get_config
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.metrics import roc_auc_score
@@ -157,22 +158,15 @@ def test_same_result_at_any_n_jobs(backend):
     assert other.score != expected.score
 
 
-def test_dask_workers_give_the_same_result():
-    distributed = pytest.importorskip("distributed")
-    X, y = signal()
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
-    with cluster, distributed.Client(cluster), joblib.parallel_config("dask"):
-        with distributed.get_task_stream() as stream:
-            result = brief(quick(), X, y, n_permutations=19)
-        assert len({task["worker"] for task in stream.data}) == 2
-    expected = brief(quick(), X, y, n_permutations=19)
-    np.testing.assert_equal(numbers(result), numbers(expected))
+def configured_score(model, X, y):
+    return get_config()["working_memory"]
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_the_configuration_is_carried_into_the_workers(backend):
+    options = {"n_permutations": 0, "scoring": configured_score, "n_jobs": 2}
+    with config_context(working_memory=77), joblib.parallel_config(backend):
+        assert brief(KolmogorovFilter(1), *signal(), **options).score == 77
 
 
 def test_fits_are_single_threaded_only_in_a_parallel_loop(fits):

@@ -1,4 +1,4 @@
-"""Dask arrays on real worker processes."""
+"""Dask arrays, and joblib's Dask backend, on real worker processes."""
 
 import os
 import signal
@@ -7,14 +7,15 @@ from functools import partial
 
 import dask
 import dask.array as da
+import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, Status
+from distributed import Client, LocalCluster, Status, get_task_stream
 from input_forms import sent
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_array_equal, assert_equal
 from problems import tuned
 
-from fkrfe import FKRFE, ForestRegressor, KolmogorovFilter, fused_kolmogorov
+from fkrfe import FKRFE, ForestRegressor, KolmogorovFilter, assess, fused_kolmogorov
 from fkrfe._columns.lazy import DaskColumns, _with_whole_columns
 from fkrfe._threads import Threads
 
@@ -172,6 +173,21 @@ def test_a_forest_can_be_scattered(client, data):
     forest = ForestRegressor(11, random_state=0).fit(X, y)
     there = client.submit(ForestRegressor.predict, client.scatter(forest), X)
     assert_array_equal(there.result(timeout=60), forest.predict(X))
+
+
+@pytest.mark.usefixtures("few_halves", "one_size")
+def test_assess_gives_the_same_result_on_the_workers(client, data):
+    X, y = data[0][:40, 24:36], data[1][:40] - data[0][:40, 700]
+    selector = FKRFE(n_estimators=15, screen_size=4, n_rescreens=0)
+
+    def numbers():
+        result = assess(selector, X, y, cv=2, n_permutations=19, random_state=0)
+        return vars(result) | {"selector": result.selector.get_support()}
+
+    with joblib.parallel_config("dask"), get_task_stream(client) as stream:
+        found = numbers()
+    assert len({task["worker"] for task in stream.data}) == 2
+    assert_equal(found, numbers())
 
 
 def test_rechunking_does_not_make_chunks_larger():

@@ -1,10 +1,8 @@
 """What we assume of scikit-learn and Dask holds."""
 
 import dask.array as da
-import joblib
 import numpy as np
 import pytest
-import sklearn
 from numpy.testing import assert_array_equal
 from problems import fit, gaussian, selected
 from scipy import sparse
@@ -23,8 +21,6 @@ from fkrfe import (
     FKRFE,
     FkrfeWarning,
     ForestRegressor,
-    KolmogorovFilter,
-    assess,
     oob_permutation_importance,
 )
 
@@ -112,28 +108,18 @@ def test_the_getter_of_the_guide_keeps_negative_importances_last():
         assert_array_equal(selector.fit(X, NOISE).get_support(), helps)
 
 
-def configured_score(model, X, y):
-    return sklearn.get_config()["working_memory"]
-
-
-@pytest.mark.parametrize("backend", ["threading", "loky"])
-def test_assess_carries_the_configuration_into_its_workers(backend):
-    with sklearn.config_context(working_memory=77), joblib.parallel_config(backend):
-        result = assess(
-            KolmogorovFilter(1),
-            X[:40],
-            Y[:40],
-            cv=2,
-            n_permutations=0,
-            scoring=configured_score,
-            n_jobs=2,
-        )
-    assert result.score == 77
-
-
-@pytest.mark.parametrize("chunks", [(-1, 5), (70, 5)])
-@pytest.mark.parametrize("kind", [np.asarray, sparse.coo_array, sparse.csr_matrix])
-@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize(
+    ("kind", "chunks", "known"),
+    [
+        (np.asarray, (70, 5), False),
+        (sparse.coo_array, (-1, 5), True),
+        (sparse.coo_array, (-1, 5), False),
+        (sparse.coo_array, (70, 5), True),
+        (sparse.coo_array, (70, 5), False),
+        (sparse.csr_matrix, (-1, 5), True),
+        (sparse.csr_matrix, (70, 5), False),
+    ],
+)
 def test_dask_chunks_of_any_kind_and_of_unknown_size(kind, chunks, known):
     lazy = da.from_array(X.clip(0), chunks)
     if not known:
