@@ -8,7 +8,7 @@ from fkrfe.datasets import make_example
 
 
 @pytest.fixture
-def run(monkeypatch):
+def run(monkeypatch, one_size):
     monkeypatch.setattr("fkrfe._assessment.assess.N_PAIRS", 1)
 
     def run(X, y, seed, **options):

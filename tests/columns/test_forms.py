@@ -91,9 +91,10 @@ def test_ordered_classes_are_selected_for_as_numbers_and_predicted_as_classes(y)
     assert selector.score(X, y) > 0.4
 
 
+@pytest.mark.usefixtures("one_size")
 def test_assess_keeps_the_order_and_the_paper_ignores_it():
     result = assess(
-        FKRFE(n_estimators=5), X[:, :30], GRADES, n_permutations=0, random_state=0
+        FKRFE(n_estimators=5), X[:, :30], GRADES, cv=2, n_permutations=0, random_state=0
     )
     assert result.selection_frequency[:4].min() > 0.8
     paper = FKRFE.paper(n_estimators=10, target="rank", random_state=0)
@@ -120,6 +121,7 @@ def test_labels_that_scikit_learn_takes_for_no_classes(model, labels):
     )
 
 
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_intervals_can_be_assessed():
     y = pd.qcut(X[:, 3] + 0.3 * NOISE, 3)
     assert assess(FKRFE(n_estimators=5), X[:, :5], y, n_permutations=0).score > 0.6

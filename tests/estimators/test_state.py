@@ -124,9 +124,10 @@ def test_the_plot_names_the_size_that_was_asked_for():
     assert ax.get_legend_handles_labels()[1][-1] == "Chosen: 26 columns"
 
 
+@pytest.mark.usefixtures("one_size")
 def test_a_kept_column_is_no_yardstick_and_no_finding():
     selector = FKRFE(keep="g0", n_estimators=9)
-    result = assess(selector, FRAME, Y, n_permutations=19, random_state=0)
+    result = assess(selector, FRAME, Y, cv=2, n_permutations=19, random_state=0)
     assert result.chance_frequency < 0.9
     assert "2 of the 2 selected are stable" in str(result)
     assert ["g0", "kept", "100%", "no"] in map(str.split, str(result).splitlines())

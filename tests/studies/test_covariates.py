@@ -225,6 +225,7 @@ def test_numeric_covariates_are_permuted_among_neighbours():
     assert 2 < moves.mean() < 8
 
 
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_assess_asks_what_the_columns_add():
     for effect in 0, 1:
         X, y, C = study(120, 80, effect=effect)

@@ -85,6 +85,7 @@ def test_fixed_columns_of_noise_are_rarely_found():
 
 
 @pytest.mark.parametrize("in_pipeline", [False, True])
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_assess_finds_a_fixed_genotype(in_pipeline):
     from sklearn.linear_model import Ridge
     from sklearn.pipeline import make_pipeline
@@ -246,6 +247,7 @@ def test_row_labels_are_compared_for_every_container_and_method(labelled, wrap, 
 
 
 @pytest.mark.parametrize("in_pipeline", [False, True])
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_assess_compares_row_labels_once(labelled, in_pipeline):
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import StandardScaler

@@ -105,6 +105,7 @@ def test_the_filter_adds_the_outputs_scores_up(fitted):
     assert (np.diff(display.slices[np.argsort(Y["water"])]) >= 0).all()
 
 
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_assess():
     X, Y = three_and_noise(120, 30)
     result = assess(KolmogorovFilter(4), X, Y, cv=2, n_permutations=19, random_state=0)

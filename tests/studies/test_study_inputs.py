@@ -63,6 +63,7 @@ def test_weights_say_which_rows_count(kind):
     )
 
 
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_assess_leaves_out_rows_without_weight():
     y, weights = SIGNAL + NOISE, np.tile([0, 1, 1, 1], 40)
     settings = {"n_permutations": 19, "random_state": 0, "cv": 2}
@@ -76,6 +77,7 @@ def test_assess_leaves_out_rows_without_weight():
     assert found.p_value == 0.05
 
 
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_assess_weighs_the_fits_and_the_scores():
     y, weights = np.where(AGE > 0, SIGNAL, 5 * NOISE), np.where(AGE > 0, 1, 0.001)
     settings = {"n_permutations": 19, "random_state": 0, "cv": KFold(2)}
@@ -84,6 +86,7 @@ def test_assess_weighs_the_fits_and_the_scores():
     assert result.p_value == 0.05
 
 
+@pytest.mark.usefixtures("one_size")
 def test_assess_of_a_selector_with_named_covariates(monkeypatch):
     monkeypatch.setattr("fkrfe._assessment.assess.N_PAIRS", 1)
     frame = pd.DataFrame(X).add_prefix("g").assign(age=AGE)

@@ -124,6 +124,7 @@ def test_forests_alone():
         assert selector.score(X[300:], Y[300:]) > 0.65
 
 
+@pytest.mark.usefixtures("few_halves", "one_size")
 @pytest.mark.parametrize("cv", [3, StratifiedKFold(3)])
 def test_assess(cv):
     settings = {"cv": cv, "n_permutations": 19, "random_state": 0}
@@ -133,6 +134,7 @@ def test_assess(cv):
     assert result.baseline_score == 0.5
 
 
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_folds_share_the_events_out():
     y, counts = survival(np.arange(60) < 10, 1 + np.arange(60.0) % 30), []
 

@@ -131,6 +131,7 @@ def test_each_cure_works():
     assert not said(FKRFE(keep="leak", n_estimators=5).fit, FRAME.assign(leak=Y), Y)
 
 
+@pytest.mark.usefixtures("few_halves", "one_size")
 def test_assess_warns_once():
     selector = FKRFE(n_estimators=5)
     says_only("rows repeat", assess, selector, X[TWICE, :6], Y[TWICE], n_permutations=2)
