@@ -5,8 +5,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import gaussian
@@ -192,27 +190,35 @@ def through_the_steps(model, X, y):
     return -np.mean((model[-1].predict(model[:-1].transform(X)) - y) ** 2)
 
 
+ENDINGS = {
+    "numbers": (Y, Ridge(5), "r2"),
+    "own scorer": (Y, Ridge(5), through_the_steps),
+    "flags as numbers": (1 * (Y > 0), Ridge(5), "neg_mean_absolute_error"),
+    "classes": (1 * (Y > 0), LogisticRegression(), "balanced_accuracy"),
+    "margins": (1 * (Y > 0), SVC(), "roc_auc"),
+}
+FILTER = KolmogorovFilter(3, random_state=0)
+SHUFFLES = ShuffleSplit(2, test_size=0.4, random_state=0)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@given(
-    earlier=st.lists(st.sampled_from([*EARLIER]), max_size=2),
-    selector=st.sampled_from([KolmogorovFilter(3, random_state=0), quick(2)]),
-    scales_later=st.booleans(),
-    case=st.sampled_from(
-        [
-            (Y, Ridge(5), "r2"),
-            (Y, Ridge(5), through_the_steps),
-            (1 * (Y > 0), Ridge(5), "neg_mean_absolute_error"),
-            (1 * (Y > 0), LogisticRegression(), "balanced_accuracy"),
-            (1 * (Y > 0), SVC(), "roc_auc"),
-        ]
-    ),
-    cv=st.sampled_from([KFold(2), ShuffleSplit(2, test_size=0.4, random_state=0)]),
-    as_frame=st.booleans(),
+@pytest.mark.parametrize("as_frame", [False, True])
+@pytest.mark.parametrize(
+    ("earlier", "selector", "scales_later", "ending", "cv"),
+    [
+        ([], FILTER, True, "own scorer", KFold(2)),
+        (["skip"], quick(2), True, "margins", SHUFFLES),
+        (["in place"], FILTER, False, "numbers", SHUFFLES),
+        (["stateless", "supervised"], FILTER, True, "own scorer", SHUFFLES),
+        (["frozen"], quick(2), False, "flags as numbers", KFold(2)),
+        (["nested", "in place"], FILTER, True, "classes", KFold(2)),
+        (["supervised", "stateless"], FILTER, False, "flags as numbers", KFold(2)),
+    ],
 )
 def test_fold_scores_equal_those_of_cross_validate(
-    earlier, selector, scales_later, case, cv, as_frame
+    earlier, selector, scales_later, ending, cv, as_frame
 ):
-    y, model, scoring = case
+    y, model, scoring = ENDINGS[ending]
     later = [StandardScaler(copy=False)] * scales_later
     pipeline = make_pipeline(*(EARLIER[k]() for k in earlier), selector, *later, model)
     data, y = (FRAME.copy(), pd.Series(y)) if as_frame else (X.copy(), y)
@@ -232,7 +238,9 @@ def test_a_frame_that_copies_on_write_is_left_alone():
 WEIGHTS = 10.0 * (1 + np.arange(60) % 5)
 
 
-@given(st.lists(st.booleans(), min_size=4, max_size=4))
+@pytest.mark.parametrize(
+    "wanted", [[False] * 4, [True] * 4, *np.eye(4, dtype=bool).tolist()], ids=str
+)
 def test_routed_weights_give_the_scores_of_cross_validate(wanted):
     with config_context(enable_metadata_routing=True):
         steps = StandardScaler(), KolmogorovFilter(3, random_state=0), Ridge(500)

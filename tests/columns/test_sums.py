@@ -2,6 +2,7 @@
 
 import tracemalloc
 from collections import Counter
+from itertools import product
 
 import anndata as ad
 import dask
@@ -117,8 +118,14 @@ def assert_same_filter(table, values, **study):
         assert_array_equal(getattr(selector, name), expected[name])
 
 
-@pytest.mark.parametrize("study", STUDIES)
-@pytest.mark.parametrize("form", FORMS)
+# A form decides the values that are tallied, and a study the terms that are summed.
+PAIRS = {
+    *product(FORMS, ["numbers", "weights", "covariates"]),
+    *product(["bytes", "NaN"], STUDIES),
+}
+
+
+@pytest.mark.parametrize(("form", "study"), sorted(PAIRS))
 def test_the_rankers_give_the_bits_of_memory(only_sums, form, study):
     columns, response = prepared(FORMS[form], study)
     ranker = make_ranker(columns, response, None, Threads())

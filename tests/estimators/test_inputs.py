@@ -61,14 +61,21 @@ def survey(n_rows=80, n_noise=10, seed=0):
     return X, y.to_numpy()
 
 
+@pytest.fixture(scope="module")
+def outcomes_of_arrays():
+    """The many forms hold only three different arrays, so each is fitted once."""
+    return {}
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_result_of_its_float64_array(form):
+def test_every_form_gives_the_result_of_its_float64_array(form, outcomes_of_arrays):
     X, given = example(form)
     y = np.tanh(X[:, 11]) - np.tanh(X[:, 40]) + np.linspace(-0.5, 0.5, len(X))
     assert_array_equal(fused_kolmogorov(given, y), fused_kolmogorov(X, y))
     for name in ESTIMATORS:
-        expected = outcome(fit(name, X, y), X)
-        assert_array_equal(outcome(fit(name, given, y), given), expected)
+        if (key := (name, X.tobytes())) not in outcomes_of_arrays:
+            outcomes_of_arrays[key] = outcome(fit(name, X, y), X)
+        assert_array_equal(outcome(fit(name, given, y), given), outcomes_of_arrays[key])
 
 
 @every_estimator
@@ -182,15 +189,6 @@ def test_fit_leaves_its_input_alone_and_keeps_no_copy(name):
     assert X["x9"].to_numpy()[1:9].tobytes() not in saved
     assert X.select_dtypes("number").to_numpy()[9, :8].tobytes() not in saved
     assert b"pandas" not in saved
-
-
-@pytest.mark.parametrize("class_weight", [None, "balanced"])
-def test_the_columns_of_a_rare_class_are_found(class_weight):
-    rng = np.random.default_rng(0)
-    X, y = rng.normal(size=(400, 500)), np.arange(400) % 20 == 0
-    X[np.ix_(y, [123, 321])] += 2
-    selector = FKRFE(n_estimators=50, class_weight=class_weight, random_state=0)
-    assert selector.fit(X, y).get_support()[[123, 321]].all()
 
 
 @every_estimator

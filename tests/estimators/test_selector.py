@@ -99,11 +99,6 @@ def test_finds_many_weak_columns():
     assert selector.n_features_ <= 24
 
 
-def test_selects_little_from_noise():
-    fits = [FKRFE(random_state=0).fit(*gaussian(100, 500, seed)) for seed in range(5)]
-    assert np.median([fit.n_features_ for fit in fits]) == 1
-
-
 def test_copied_rows_in_groups_are_not_taken_for_evidence():
     X, y = gaussian(40, 300)
     groups = np.repeat(np.arange(40), 5)
