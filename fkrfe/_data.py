@@ -118,6 +118,12 @@ def join(*parts: Indices) -> Indices:
     return np.array(list(dict.fromkeys(np.concatenate(parts).tolist())), np.intp)
 
 
+def first_places(values: NDArray[Any]) -> Indices:
+    """Find where each distinct value, or row, first occurs, in rising order."""
+    axis = 0 if values.ndim > 1 else None
+    return np.sort(np.unique(values, return_index=True, axis=axis)[1])
+
+
 def nth_largest(values: Floats, count: int) -> float:
     """Return the least of the `count` largest values, or infinity if there are none."""
     place = max(len(values) - count, 0)

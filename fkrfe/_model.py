@@ -18,7 +18,6 @@ from fkrfe._outcomes.targets import SINGLE_TARGETS, SingleTarget
 from fkrfe._threads import one_blas_thread, ranges
 from fkrfe._trees.trees import check_array
 
-REACH = 0.25  # how far a prediction may lie outside the range of y, in ranges
 _BLOCK = 2048  # rows whose kernels are computed at once
 
 
@@ -48,7 +47,8 @@ class BlendedModel(Model):
         self._task, self._means = target.task, target.means
         self._products = [*map(tuple, products)]
         low, high = target.matrix.min(), target.matrix.max()
-        self._bounds = np.array([low, high]) + REACH * (high - low) * np.array([-1, 1])
+        reach = target.design.tuning.prediction_reach * (high - low)
+        self._bounds = np.array([low - reach, high + reach])
         return self
 
     def _place(
@@ -58,15 +58,14 @@ class BlendedModel(Model):
         levels: Levels,
         probability: float = 1,
         fallback: "BlendedModel | None" = None,
-    ) -> Self:
-        """Say where its columns lie among the `n_columns` that it will be given.
+    ) -> None:
+        """Set where its columns lie among the `n_columns` that it will be given.
 
         A prediction is `probability` times its own. The rest is that of `fallback`,
         which is the mean if there is none.
         """
         self._used, self.n_features_in_, self._levels = used, n_columns, levels
         self._probability, self._fallback = probability, fallback
-        return self
 
     def _predict_table(self, table: Table) -> Floats:
         with np.errstate(over="ignore"):

@@ -365,6 +365,7 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
             warn_of_dependence(data, problem.table)
             selection = self._select(problem)
             screened = problem.groups.union(problem.screened)
+            # By this digest, `reselect` knows the same data again.
             self._fingerprint = fingerprint(data.response, screened, problem.table)
             problem.progress.begin("final model", len(selection.selected))
             return self._adopt(selection, problem.config, data, problem.threads)
@@ -388,8 +389,8 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
         Parameters
         ----------
         X, y, sample_weight, groups, covariates
-            The same data as were given to `fit`. Other data give a warning, and a whole
-            new fit.
+            The same data as were given to `fit`. If anything but X differs, or any
+            column that passed the first screen, there is a warning and a whole new fit.
         n_features_to_select : "auto", "min", "1se" or int
             The new size, or the rule that chooses it. An int cannot exceed the size of
             the largest set in `path_`.
@@ -563,6 +564,8 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
             least_class=1 if config.is_published else config.tuning.few_class_rows,
             covariates=covariates,
         )
+        # The published algorithm and a user's forest ignore any order of the classes.
+        # The reports still use it.
         is_ours = not config.is_published and config.estimator is None
         if not (is_ours and config.tuning.uses_order):
             return replace(
@@ -604,13 +607,14 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
         table = self._fit_models(selection, config, data, threads)
         selected, self.task_ = selection.selected, data.response.task
         found = np.flatnonzero(~np.isin(selected, selection.keep))
-        warn_of_slips(data, selected[found], table.take(found))
+        warn_of_slips(data, selected[found], table.take(found))  # such as a copy of y
         self._selection, self._kept = selection, selection.keep
         verdict = None if config.forests_alone else selection.verdict
         self.signal_ = None if verdict is None else verdict.signal
         self.scores_, self.ranking_ = selection.scores, selection.ranking
         self.path_ = tabulate_path(self)
         self.screened_ = np.unique(np.concatenate(self.path_["features"]))
+        # For `summary`: the outputs that each column predicts, and its direction.
         self._served = served_outputs(data.response, table, self._seed, threads)
         self._profile = describe_columns(
             data.columns, self.screened_, selected, data.as_given or data.response
@@ -622,6 +626,7 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
     def _verdict(self, data: Training, threads: Threads) -> Verdict | None:
         """Run the reference model after forests alone, to shrink a formula by it."""
         default = FKRFE(keep=self.keep, feature_groups=self.feature_groups)
+        default.interactions, default._tuning = self._config().scans_pairs, self._tuning
         config, seed = default._config(), self._seed
         with muted(), Progress("FKRFE", 0) as silent:
             rng = np.random.default_rng(seed)
@@ -641,7 +646,7 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
             self.estimator_ = models.fit_estimator(table, self.model_._levels)
         else:
             self.estimator_, self.model_ = models.fit(table)
-        self._seen = note_seen(table)
+        self._seen = note_seen(table)  # The columns' ranges, to warn of new rows.
         for model in with_parts(self.estimator_, self.model_):
             pass_names(self, selected, model)
         self._covariates_seen = None
@@ -692,6 +697,11 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
         """Tell whether a fit with another size rule would try the same sets."""
         own, n_rows = self._config(), data.columns.n_rows
         had_reference = (self.path_["learner"] != "forest").any()
+        if self._groups.are_given and other.size != own.size:
+            # A screen passes at least as many groups as are asked for.
+            n_screened = self.path_["n_groups"][0] - len(self._kept_groups)
+            if own.size >= n_screened or other.size > n_screened:
+                return False
         return (
             other.visited_size == own.visited_size
             and other.screen_width(n_rows) == own.screen_width(n_rows)

@@ -4,10 +4,11 @@ docs/method.md explains them in their places. The switches exist so that the abl
 benchmarks/accuracy, and the tests, can show what a mechanism earns. Costs are in the
 log odds of a model, with natural logarithms. The `Design` of a fit carries its tuning.
 
-Three kinds of number stand in their own modules, because they are not free to be tuned:
+Four kinds of number stand in their own modules, because they are not free to be tuned:
 
 - those that define the filter's `scores_`, which no release may change;
 - those with which a stored model transforms new rows, which belong to its format;
+- the published ones: Breiman's defaults for a tree, and the 95% of a credible set;
 - tolerances against rounding, and the sizes of blocks and simulations.
 """
 
@@ -95,7 +96,7 @@ class Tuning:
 
     # The first is so many times as wide as the paper's, as a true column may rank low.
     screen_factor: int = 4
-    # That widening ends at the first of these widths, and any screen at the second.
+    # That widening ends at the first of these widths, and "auto" at the second.
     screen_limits: tuple[int, int] = (150, 500)
     # Whether a score is divided by its spread by chance, which heavy ties lower.
     scales_ties: bool = True
@@ -125,9 +126,11 @@ class Tuning:
     # effects, g, and of a process, h. The values of each are equally likely.
     effect_variances: tuple[float, float, int] = (4, 4**10, 10)
     process_variances: tuple[float, float, int] = (1e-2, 1e7, 19)
-    # The columns that are significant alone, at this false discovery rate, share half
-    # of the prior.
+    # The columns that are significant alone, at this false discovery rate, get a share
+    # of the prior, unless they are over the last of these shares of the screen.
     significance: float = 0.01
+    favoured_share: float = 0.5
+    most_favoured: float = 0.5
     # The cost of a term that is not its column's trend.
     curve_cost: float = 2.0
     # This share of the target's variance counts as noise whatever the fit, so that
@@ -139,6 +142,8 @@ class Tuning:
     least_purity: float = 0.5
     # The cost of a background that follows a few factors of X, and of a diffuse one.
     background_costs: tuple[float, float] = (1.5, 4.5)
+    # It is as diffuse as this power of its share outside those factors.
+    diffuseness_power: float = 2
     # Whether a skewed term pays for the heavy tail of its score against a skewed y.
     corrects_skewness: bool = True
     # Whether one column takes all of a very large effect, which its copies would share.
@@ -150,10 +155,17 @@ class Tuning:
 
     # The search for effects
 
-    # A climb goes so many steps past its best set, as weak effects pay only together.
+    # A climb goes so many steps past its best set, as weak effects pay only together,
+    # and twice as many on its way back.
     patience: int = 6
-    # For the same reason, at least so many terms enter at once when a climb begins.
+    # For the same reason, at least so many terms enter at once when a climb begins, or
+    # this share of the set's size.
     least_batch: int = 20
+    batch_share: float = 0.5
+    # The search ends after so many climbs in a row that find no better set.
+    idle_climbs: int = 2
+    # The value of g until there is a set from which to estimate it
+    first_variance: float = 16
     # A climb chooses among so many terms, and as many more as the set has.
     working_terms: int = 128
     # The candidates with curves have so many rows times columns, or are at least this
@@ -208,7 +220,7 @@ class Tuning:
     # Fewer rows count as so many, since the time of a pair then hardly falls.
     least_pair_rows: int = 256
     # Otherwise the best screened columns are paired with all: as many as half of that
-    # budget allows, but at least so many.
+    # budget allows, but at least so many if the screen is that wide.
     least_anchors: int = 150
     # In that scan, chance takes this many times the wanted pairs past its floor.
     pair_surplus: int = 4
@@ -267,6 +279,8 @@ class Tuning:
     panel_elasticities: tuple[float, float] = (0.14, 0.1)
     # It has at least so many columns, as fewer average out too little of their noise,
     least_panel: int = 20
+    # or this share of the columns if that is less,
+    least_panel_share: float = 0.5
     # and at most so many more for each unit of the log odds that there is a background.
     panel_growth: float = 20
 
@@ -325,11 +339,17 @@ class Tuning:
     corrects_optimism: bool = True
     # So many of y's highest and lowest values are drawn in, if so many others remain.
     wild_values: tuple[int, int] = (2, 10)
+    # The cost of a blend, where its own fit is the evidence of a signal.
+    blend_cost: float = 6.0
+    # A prediction may lie this share of y's range outside that range.
+    prediction_reach: float = 0.25
     # Calibration stretches the predictions of a number by no more than this.
     most_stretch: float = 4.0
     # The forest has about so many nodes, within these limits on its trees.
     final_nodes: int = 500_000
     final_trees: tuple[int, int] = (100, 500)
+    # In a blend it gets this share of them.
+    blend_trees: float = 0.5
     # It splits no node with less than one in so many of the rows.
     final_splits: int = 1200
     # In a blend, a node tries at most so many times the root of the number of columns.

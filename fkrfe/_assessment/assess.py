@@ -168,7 +168,7 @@ def assess(
         with Threads(fitted.n_jobs) as threads:
             tested = for_joint_test(first.data.columns, study.response, threads)
         study = replace(study, response=tested)
-        sizes = _sizes(study, fitted)
+        sizes = _sizes(fitted)
         n_panels = len(sizes.selected) + len(sizes.random)
         work = expected_work(fitted, len(folds), n_panels, n_permutations, len(halves))
         begin = follow(progress, workers, work)
@@ -229,7 +229,7 @@ def assess(
     )
 
 
-def _sizes(study: Study, fitted: Any) -> Sizes:
+def _sizes(fitted: Any) -> Sizes:
     """Choose the sizes of the curve, and those at which to test random panels too.
 
     A filter is so quick that the curve's models take most of the time. So it gets

@@ -126,6 +126,13 @@ def by_columns(matrix: Any) -> Any:
     return scipy.sparse.csc_array((values, rows, starts.astype(np.int32)), matrix.shape)
 
 
+def checked_by_columns(matrix: Any) -> Any:
+    """Check a sparse matrix of any format, and return it as CSC."""
+    matrix = matrix if matrix.format in ("csc", "csr") else matrix.tocsc()
+    check_structure(matrix)
+    return by_columns(matrix)
+
+
 def _span_of(matrix: Any, start: int, stop: int) -> Any:
     """View `matrix[:, start:stop]` of a CSC matrix, without looking at each value."""
     starts = matrix.indptr[start : stop + 1]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from fkrfe._columns.base import Columns
 from fkrfe._columns.names import find_column
 from fkrfe._columns.values import is_instance, is_missing, plain
-from fkrfe._data import Indices
+from fkrfe._data import Indices, first_places
 from fkrfe._parameters import is_int
 
 _LISTS = list, range, Set, np.ndarray  # of columns, which are no labels
@@ -68,6 +68,11 @@ class Groups:
     def of_pair(self, first: int, second: int) -> tuple[int, int]:
         """Find a group for each of two columns: the same one, if any holds both."""
         return first, second
+
+    def of_pairs(self, pairs: Iterable[tuple[Any, ...]]) -> Indices:
+        """Do as `of_pair` for m tuples that each begin with two columns: (m, 2)."""
+        found = [self.of_pair(*pair[:2]) for pair in pairs]
+        return np.array(found, np.intp).reshape(-1, 2)
 
     def reduce(self, operation: np.ufunc, by_column: NDArray[Any]) -> NDArray[Any]:
         """Combine a value or a row for each column of X into one for each group."""
@@ -130,7 +135,7 @@ class ColumnSets(Groups):
 
     def union(self, groups: Indices) -> Indices:
         columns = self.members(groups)[0]
-        return columns[np.sort(np.unique(columns, return_index=True)[1])]
+        return columns[first_places(columns)]
 
     def memberships(self, columns: Indices, among: Indices) -> tuple[Indices, Indices]:
         members, places = self.members(among)

@@ -16,7 +16,7 @@ import numpy as np
 import scipy  # It loads each submodule at its first use.
 from numpy.typing import NDArray
 
-from fkrfe._columns.arrays import by_columns, check_structure
+from fkrfe._columns.arrays import checked_by_columns
 from fkrfe._data import Indices, issparse
 
 _STRIP_BYTES = 64  # of one row in a strip: a cache line
@@ -54,9 +54,7 @@ class Spool:
         if not band.shape[0]:
             return
         if issparse(band):
-            band = band if band.format in ("csc", "csr") else band.tocsc()
-            check_structure(band)
-            band = by_columns(band)
+            band = checked_by_columns(band)
             arrays = [band.data, band.indices, band.indptr]
         else:
             arrays = [_cut_into_strips(band)]

@@ -21,8 +21,7 @@ from numpy.typing import NDArray
 from fkrfe import _kolmogorov
 from fkrfe._columns.arrays import (
     as_plain_piece,
-    by_columns,
-    check_structure,
+    checked_by_columns,
     open_piece,
 )
 from fkrfe._columns.base import Terms
@@ -193,9 +192,7 @@ def _sliceable(chunk: Any) -> Any:
         return chunk
     if chunk.nnz < _LEAST_STORED * chunk.shape[0] * chunk.shape[1]:
         raise NotSummableError
-    chunk = chunk if chunk.format in ("csc", "csr") else chunk.tocsc()
-    check_structure(chunk)
-    return by_columns(chunk)
+    return checked_by_columns(chunk)
 
 
 def terms_by_label(labels: NDArray[Any], amounts: NDArray[Any] | int) -> Terms:

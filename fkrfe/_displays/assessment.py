@@ -213,7 +213,7 @@ class SizeCurveDisplay(Display):
         size_axis(ax, sizes, self.noun)
         name = score_words(self.scoring).replace("^2", "²")
         ax.set_ylabel(as_text(name[:1].upper() + name[1:]))
-        legend_above(ax)
+        legend_above(ax, n_across=2)  # Three would overhang a narrow plot.
         return self
 
 

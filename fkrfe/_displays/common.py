@@ -63,12 +63,12 @@ def as_text(name: object, longest: int = 32) -> str:
     return text.replace("$", r"\$")
 
 
-def legend_above(ax: Any) -> None:
+def legend_above(ax: Any, n_across: int = 3) -> None:
     """Put the legend where it cannot hide any data."""
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=3,
+        ncols=n_across,
         frameon=False,
         fontsize="small",
         columnspacing=1,

@@ -9,7 +9,7 @@ from fkrfe._columns.names import find_columns, fitted_names
 from fkrfe._columns.reading import open_columns
 from fkrfe._columns.values import spellings
 from fkrfe._composite import CovariateModel, predict_table
-from fkrfe._data import Floats, Indices, Table
+from fkrfe._data import Floats, Indices, Table, join, largest_first
 from fkrfe._displays.common import check_output
 from fkrfe._outcomes import Classes, Covariates, Design, Outputs, Response
 from fkrfe._outcomes.design import label_means
@@ -50,8 +50,7 @@ def trace_effects(
     columns, table = selector._read_selected(X)
     warn_if_misaligned(X=X, y=y, covariates=covariates)
     selected = selector.get_support(indices=True)
-    summary = selector.summary()
-    shown = _shown(selector, features, summary["column"][: len(selected)])[:most]
+    shown = _shown(selector, features, _best_first(selector))[:most]
 
     model = selector.model_
     named = selector._named_covariates
@@ -67,7 +66,9 @@ def trace_effects(
         response = response.with_design(covariates=Covariates(given, {}, [], named))
     predicted = predict_table(model, inputs).reshape(columns.n_rows, -1)
 
-    marks = dict(zip(summary["column"].tolist(), summary["marks"], strict=True))
+    marks = dict(
+        zip(selector.screened_.tolist(), selector._profile["marks"], strict=True)
+    )
     effects = []
     for j, name in zip(shown, column_names(selector, shown), strict=True):
         k, target, values = _target(selector, response, y, marks[j], output)
@@ -84,6 +85,12 @@ def trace_effects(
             Effect(name, target, x, values, grid, means, errors, line, levels)
         )
     return effects
+
+
+def _best_first(selector: Any) -> Indices:
+    """Order the selected columns as `summary` does, with each group's lead first."""
+    leads = selector.summary()["column"][: len(selector._selected_groups)]
+    return join(leads, largest_first(selector.get_support(True), selector.scores_))
 
 
 def _shown(selector: Any, features: Any, selected: Indices) -> list[int]:

@@ -137,14 +137,15 @@ class FinalModels:
         """
         selected, tuning = self.selection.selected, self.config.tuning
         width = len(table.n_levels)
+        # These are positions in the table.
         named = selected.searchsorted(self.data.named_covariates)
         covariates = np.union1d(named, np.arange(len(selected), width))
         clear = np.union1d(np.flatnonzero(np.isin(selected, verdict.clear)), covariates)
         used = np.union1d(clear, np.flatnonzero(np.isin(selected, verdict.in_blocks)))
         if verdict.signal != "sparse" or not len(used):
-            used = np.arange(width)
+            used = np.arange(width)  # Only a sparse signal leaves out the fillers.
         if not len(used) == width == len(selected):
-            forest = None
+            forest = None  # It has seen other columns.
 
         base, base_left_out, base_error = None, y.means, 1.0
         if len(covariates):
@@ -162,10 +163,13 @@ class FinalModels:
         fit = self._blend(table, levels, y, used, clear, optimism, forest)
 
         # The blend has kernels that the reference lacks, and may see what that did not.
+        # So take its log odds over the base, less the costs of the search and of a
+        # flexible fit, and believe whichever of the two models is surer of a signal.
         n = self.data.response.design.n_units
         log_odds = n / 2 * log((base_error + 1e-12) / (fit.error + 1e-12))
-        log_odds -= self.selection.search_cost(n, tuning) + 2 * tuning.forest_cost
+        log_odds -= self.selection.search_cost(n, tuning) + tuning.blend_cost
         probability = max(verdict.probability, float(expit(log_odds)))
+        # It will predict probability * blend + (1 - probability) * base.
         fit.model._place(used, width, levels, probability, base)
         left_out = probability * fit.left_out + (1 - probability) * base_left_out
         return fit._replace(left_out=left_out)
@@ -190,6 +194,7 @@ class FinalModels:
         clear = np.append(used.searchsorted(clear), of_products)
         table = with_products(table, products)
 
+        # The blend works in the forest's unit, y / 2^exponent, so no square overflows.
         out_of_bag = np.ldexp(forest.oob_prediction_, -forest._exponent)
         blend = fit_blend(table, y.scaled, out_of_bag, clear, optimism, self.seed)
         model = BlendedModel()._hold(blend, forest, y.scaled, products)

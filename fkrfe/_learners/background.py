@@ -90,7 +90,9 @@ class Background:
         log_odds = min(np.logaddexp.reduce(odds), most)
 
         # A diffuse background looks much like noise, and a panel can hold little of it.
-        diffuseness = self._bulk_share(left_out) ** 2
+        diffuseness = (
+            self._bulk_share(left_out) ** target.design.tuning.diffuseness_power
+        )
         cost = between(target.design.tuning.background_costs, diffuseness)
         alone = process.fit(targets, self.effects, self.variance, 0).left_out
         return Reference(

@@ -80,11 +80,16 @@ class Prior:
     def discounts(self, groups: Indices) -> Floats:
         """Return by how much less than other groups each of these costs.
 
-        Half of the prior goes to the groups that are `significant` on their own. Once
+        A share of the prior goes to the groups that are `significant` alone. Once
         the effects that make them so are in the set, they are no likelier than others
         to fit the noise, and there are far fewer of them.
         """
-        discount = np.log(max(self.groups.count / (2 * len(self.significant) or 1), 1))
+        odds = (
+            self.tuning.favoured_share
+            * self.groups.count
+            / (len(self.significant) or 1)
+        )
+        discount = np.log(max(odds, 1))
         return discount * (
             self.among(groups, self.significant) & self.are_searched(groups)
         )

@@ -151,7 +151,7 @@ def adaptive_settings(
 def final_settings(target: SingleTarget, n_columns: int, is_alone: bool) -> Settings:
     """Bound the nodes of the forest that predicts, and the columns tried at each.
 
-    A forest that is one part of a blend needs half the trees of one that is alone.
+    A forest that is one part of a blend needs fewer trees than one that is alone.
     """
     tuning, n_rows = target.design.tuning, target.design.n_rows
     least, most = tuning.final_trees
@@ -161,4 +161,4 @@ def final_settings(target: SingleTarget, n_columns: int, is_alone: bool) -> Sett
     if is_alone:
         return Settings(n_trees, tried, min_split)
     tried = min(tried, tuning.final_tried * isqrt(n_columns))
-    return Settings(n_trees // 2, tried, min_split)
+    return Settings(int(tuning.blend_trees * n_trees), tried, min_split)

@@ -28,8 +28,7 @@ from fkrfe._threads import ranges
 from fkrfe._tuning import Tuning
 
 N_TRENDS = 2  # the first rows of a column's spline basis
-N_SHAPES = 3
-TREND, STEP, MIDDLE = range(N_SHAPES)
+N_SHAPES, STEP = 3, 1  # The step comes after the trend, and before the middle.
 
 
 class Leftover(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._data import Floats, Indices, Singles, join, largest
+from fkrfe._data import Floats, Indices, Singles, first_places, join, largest
 from fkrfe._learners.effects import (
     NO_COLUMN,
     CredibleSet,
@@ -27,7 +27,7 @@ from fkrfe._linear import inverse_factor
 from fkrfe._stepwise import Stepwise
 from fkrfe._threads import ranges
 
-COVERAGE = 0.95  # of a credible set
+COVERAGE = 0.95  # of a credible set, as `credible_sets_` defines it
 _BLOCK = 2**19  # values that are converted to double precision at once
 
 
@@ -110,24 +110,25 @@ class Posterior:
         self._costs += prior.skewness_cost(skewness * terms.skewness)
         self._costs += prior.member_costs(terms.groups)
 
-    def search(self, start: Indices, most_idle: int = 2) -> Effects:
+    def search(self, start: Indices, is_brief: bool = False) -> Effects:
         """Find the most probable set, beginning with the terms at these positions.
 
         Each climb works on the terms that add most to the widest set of the last one,
         and begins with a batch of them. So weak effects, which pay only together, get a
-        trial. The search ends when `most_idle` climbs in a row find no better set.
+        trial. The search ends when a few climbs in a row, or if it `is_brief` just one,
+        find no better set.
         """
         tuning = self.prior.tuning
         most_terms = self.prior.most_terms(len(self._targets))
-        best, variance = start[:0], tuning.g_grid[1]
+        best, variance = start[:0], tuning.first_variance
         widest = start[:most_terms]
         if self._log_odds(widest).max() > 0:
             best, variance = widest, tuning.g_grid[self._log_odds(widest).argmax()]
         n_idle = 0
-        while n_idle < most_idle:
+        while n_idle < (1 if is_brief else tuning.idle_climbs):
             n_more = min(len(widest), tuning.working_terms)
             new = largest(self.gains(widest, variance), tuning.working_terms + n_more)
-            batch = new[: max(tuning.least_batch, n_more // 2)]
+            batch = new[: max(tuning.least_batch, int(tuning.batch_share * n_more))]
             begun = join(widest, batch)[:most_terms]
             working = join(begun, widest, new, best)
 
@@ -256,7 +257,7 @@ class Posterior:
         active = active[order]
 
         # A term that is repeated can only be replaced as a whole.
-        firsts = np.sort(np.unique(active, return_index=True)[1])
+        firsts = first_places(active)
         bonuses = np.zeros(len(active))
         sets, bonuses[firsts], leads = self._stand_ins(active[firsts], variance)
         lead_of = dict(zip(active[firsts], leads, strict=True))

@@ -1,6 +1,6 @@
 """The sampling design: weights, groups, covariates, and the permutations they allow.
 
-Only y is adjusted for covariates, never a column of X: the column's residuals would
+For the forests, only y is adjusted for covariates. The residuals of a column of X would
 carry the covariates, and a forest would find them there.
 """
 

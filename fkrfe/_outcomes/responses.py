@@ -79,6 +79,11 @@ class Response(ABC):
         """Slice for a comparison that allows for the slices' sizes."""
         return self.slices(n_slices)
 
+    @property
+    def small_slices(self) -> list[int]:
+        """Those of `contrast_slices` that are owed a marker: any small classes."""
+        return []
+
     # For the learners
 
     @property
@@ -249,7 +254,7 @@ class Numbers(SingleResponse):
         values = scaled.deviations[:, 0] / np.sqrt(12 * scaled.variance or 1)
         return Numbers(values, self.design).objective("raw")
 
-    def transformed(self, scale: str = "rank") -> "Numbers":
+    def transformed(self, scale: str) -> "Numbers":
         """Return y on the "raw" or "rank" scale, adjusted for the covariates.
 
         A continuous y is adjusted before it is ranked too. Otherwise a large effect of
@@ -305,7 +310,7 @@ class Residuals(Numbers):
     def target(self) -> NumberTarget:
         return NumberTarget(self.values, self.design, mean_only=True)
 
-    def transformed(self, scale: str = "rank") -> Numbers:
+    def transformed(self, scale: str) -> Numbers:
         return replace(self, values=self.design.residualize(self.values[:, None])[:, 0])
 
 
@@ -341,6 +346,12 @@ class Classes(SingleResponse):
         if len(self.classes) > 2 and (n_common := np.count_nonzero(~is_rare)):
             slices[is_rare[slices]] = LEFT_OUT if n_common > 1 else is_rare.argmax()
         return slices
+
+    @property
+    def small_slices(self) -> list[int]:
+        sizes = np.bincount(self.values)
+        is_small = sizes < self.design.tuning.small_class * sizes.mean()
+        return np.flatnonzero(is_small & (len(sizes) > 2)).tolist()
 
     def slice_names(self, slices: Codes) -> list[str]:
         return list(map(str, self.classes.tolist()))
@@ -416,6 +427,10 @@ class Grades(Classes):
 
     def contrast_slices(self, n_slices: NSlices) -> Codes:
         return self._numbers.contrast_slices(n_slices)
+
+    @property
+    def small_slices(self) -> list[int]:
+        return self._numbers.small_slices
 
     def objective(self, scale: str = "rank") -> Target:
         return super().objective(scale) if scale == "raw" else self._numbers.objective()

@@ -105,11 +105,6 @@ class Target(ABC):
         largest_tie = np.unique(self.values, return_counts=True)[1].max()
         return bool(largest_tie < self.design.tuning.largest_tie * len(self.values))
 
-    @property
-    def small_classes(self) -> list[int]:
-        """The classes far below the mean size, if there are three or more."""
-        return []
-
     def unexplained(self, prediction: Floats) -> float:
         """Return 1 - r^2: the share of variance left once the prediction is rescaled.
 
@@ -329,12 +324,6 @@ class ClassTarget(SingleTarget):
         mean_squares = self.scales**2 * self.means
         total = (mean_squares * (1 - self.means)).sum()
         return float(np.clip(total / np.sort(mean_squares)[-2], 1, self.n_free))
-
-    @property
-    def small_classes(self) -> list[int]:
-        sizes = np.bincount(self.values)
-        is_small = sizes < self.design.tuning.small_class * sizes.mean()
-        return np.flatnonzero(is_small & (len(sizes) > 2)).tolist()
 
     def row_losses(self, prediction: Floats) -> Floats:
         of_truth = prediction[np.arange(len(self.values)), self.values]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkrfe._data import Indices, Table
+from fkrfe._data import Indices, Table, first_places
 from fkrfe._learners.effects import CredibleSet
 from fkrfe._learners.forest import Forest, adaptive_settings
 from fkrfe._learners.pairs import Product
@@ -14,7 +14,6 @@ from fkrfe._outcomes import Outputs, Response
 from fkrfe._reports.tables import PrintedTable, column_names, group_labels
 from fkrfe._selection.path import Record, is_elsewhere
 from fkrfe._threads import Threads
-from fkrfe._tuning import Tuning
 
 
 def summarize(selector: Any) -> PrintedTable:
@@ -73,7 +72,7 @@ def tabulate_path(selector: Any) -> Record:
     features, importances = [], []
     for own, importance in zip(record["features"], record["importances"], strict=True):
         members, places = groups.members(own)
-        firsts = np.sort(np.unique(members, return_index=True)[1])
+        firsts = first_places(members)
         features.append(members[firsts])
         importances.append(importance[places[firsts]])
     listed = np.unique(np.concatenate(record["features"]))
@@ -119,7 +118,8 @@ def served_outputs(
     """
     if not isinstance(response, Outputs):
         return []
-    grow = Forest(partial(adaptive_settings, Tuning(), True), seed, threads).on(table)
+    settings = partial(adaptive_settings, response.design.tuning, True)
+    grow = Forest(settings, seed, threads).on(table)
     chance = 1 / np.sqrt(response.design.n_units)  # the spread of a chance correlation
     served = []
     for part in response.parts:

@@ -16,12 +16,12 @@ from scipy.special import chdtri
 
 from fkrfe import _pairs
 from fkrfe._columns import Columns
-from fkrfe._data import Block, Floats, Indices
+from fkrfe._data import Block, Floats, Indices, first_places
 from fkrfe._ranks import commonest
 from fkrfe._screening.screen import highest
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
-from fkrfe._tuning import DEFAULT_TUNING, Tuning
+from fkrfe._tuning import Tuning
 
 _PACKED_CELLS = 2**24  # of sparse columns at once, whose planes then take 4 MB
 _CACHE_WORDS = 2**12  # of first planes in a task: half of a first-level cache
@@ -38,7 +38,7 @@ class Sides(NamedTuple):
     low: Indices
 
     @classmethod
-    def of(cls, residuals: Floats, tuning: Tuning = DEFAULT_TUNING) -> Self:
+    def of(cls, residuals: Floats, tuning: Tuning) -> Self:
         """Round centred residuals to three levels, by Lloyd's steps.
 
         The rows near zero would add more noise than signal, and take time. But a side
@@ -70,7 +70,7 @@ class Sides(NamedTuple):
         return _pairs.Planes(planes, owners[columns], self.high, self.low, level_code())
 
 
-def pack_block(block: Block, tuning: Tuning = DEFAULT_TUNING) -> Packed:
+def pack_block(block: Block, tuning: Tuning) -> Packed:
     """Return the planes of each column of a block. Those of a rare one are empty."""
     n, k = block.values.shape
     packed = np.zeros((k, 2, (n + 31) // 32), np.uint32)
@@ -119,8 +119,7 @@ def best_of_all(
             found.append(scan(planes, planes, most, 0, threads))
     best = _in_order(np.concatenate(found))
     pairs = np.column_stack([best["first"], best["second"]]).astype(np.intp)
-    first_places = np.unique(pairs, axis=0, return_index=True)[1]
-    return pairs[np.sort(first_places)[:count]]
+    return pairs[first_places(pairs)[:count]]
 
 
 def best_partners(
@@ -129,7 +128,7 @@ def best_partners(
     targets: list[Sides],
     count: int,
     threads: Threads,
-    tuning: Tuning = DEFAULT_TUNING,
+    tuning: Tuning,
 ) -> Indices:
     """Pair a few `anchors` with all columns. Return the `count` best, as (m, 2).
 

@@ -27,7 +27,7 @@ from fkrfe._screening.kolmogorov import MARGIN, Scorer, level_indicators
 from fkrfe._screening.trends import Trends
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
-from fkrfe._tuning import DEFAULT_TUNING, Tuning
+from fkrfe._tuning import Tuning
 
 NO_SLICE = -1  # the mark of a column that sets no slice apart
 # Shuffles in one call, where they fit no SIMD lanes. Ctrl-C waits for the call.
@@ -64,7 +64,7 @@ class Contrasts:
         slices: Codes,
         weights: Floats | None,
         n_columns: int,
-        tuning: Tuning = DEFAULT_TUNING,
+        tuning: Tuning,
     ) -> Self:
         """`slices`, (n_slicings, n), are numbered from 0 in each, without gaps."""
         n = slices.shape[1]

@@ -10,7 +10,7 @@ import numpy as np
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
 from fkrfe._columns.sums import Sums
-from fkrfe._data import Block, Floats, Indices, largest_first, nth_largest
+from fkrfe._data import Block, Floats, Indices, join, largest_first, nth_largest
 from fkrfe._outcomes import Response
 from fkrfe._outcomes.slices import NSlices
 from fkrfe._screening.kolmogorov import MARGIN, Scorer, Steps, mean_distances_of_sums
@@ -193,8 +193,7 @@ def with_places_for_markers(
         return best
     n_each = max(int(share * len(best)) // len(markers), 1)
     first = np.concatenate([found[:n_each] for found in markers.values()])
-    first = largest_first(first, priorities)
-    return np.concatenate([first, best[~np.isin(best, first)]])[: len(best)]
+    return join(largest_first(first, priorities), best)[: len(best)]
 
 
 def highest(scores: Floats, size: int, seed: int) -> Indices:

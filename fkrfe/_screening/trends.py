@@ -31,7 +31,7 @@ from fkrfe._outcomes import Response
 from fkrfe._screening.kolmogorov import level_indicators
 from fkrfe._simd import level_code
 from fkrfe._threads import Threads, ranges
-from fkrfe._tuning import DEFAULT_TUNING, Tuning
+from fkrfe._tuning import Tuning
 
 _AT_ONCE = 64  # columns that the kernel sums together
 _SUMS = 2**15  # columns times vectors in one call, if that is more
@@ -63,7 +63,7 @@ class Trends:
 
     residuals: Floats  # (n, m, k): the k weighted residuals of each of m tests
     covariates: Floats  # (n, q)
-    tuning: Tuning = DEFAULT_TUNING
+    tuning: Tuning
 
     @classmethod
     def prepare(cls, response: Response, covariates: Floats | None = None) -> Self:

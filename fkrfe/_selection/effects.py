@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fkrfe._data import Floats, Indices, join, largest
+from fkrfe._data import Floats, Indices, first_places, join, largest
 from fkrfe._learners.blocks import BlockSearch, make_block, read_by_group, weigh_blocks
 from fkrfe._learners.effects import NO_COLUMN, Effects, Terms, ridge_basis
 from fkrfe._learners.features import read_features
@@ -148,7 +148,7 @@ def add_by_effects(
     targets = problem.rows.targets(y.deviations)
     prior = replace(problem.prior, free=known)
     posterior = Posterior(read_terms(problem, pool), targets, prior)
-    effects = posterior.search(pool[:0], most_idle=1)  # A small pool has few to try.
+    effects = posterior.search(pool[:0], is_brief=True)  # A small pool has few to try.
     if np.isin(effects.groups, known).all():
         return NOTHING
     members, left_out = describe(problem, effects, targets)
@@ -212,9 +212,7 @@ def _pool_widths(problem: Problem, n_found: int) -> tuple[int, int]:
 def read_pool(problem: Problem, pool: Pool, products: Sequence[Product] = ()) -> Terms:
     """Read the terms of a pool, and add any products and the terms of their members."""
     pairs = np.array([product[:2] for product in products], np.intp).reshape(-1, 2)
-    paired = np.array(
-        [problem.groups.of_pair(*pair) for pair in pairs.tolist()], np.intp
-    )
+    paired = problem.groups.of_pairs(products)
     curved = join(pool.curved, paired.ravel())
     straight = pool.straight[~problem.prior.among(pool.straight, curved)]
     further = []
@@ -287,7 +285,7 @@ def _next_best(problem: Problem, posterior: Posterior, effects: Effects) -> Next
     best_gains = np.full(problem.groups.count, -np.inf)
     np.maximum.at(best_gains, groups[is_open], gains[is_open])
     best = np.flatnonzero(is_open & (gains == best_gains[groups]))
-    best = best[np.sort(np.unique(groups[best], return_index=True)[1])]
+    best = best[first_places(groups[best])]
     best = best[largest(gains[best], problem.width + len(problem.keep))]
     return NextBest(terms.take(best), gains[best])
 

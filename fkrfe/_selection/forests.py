@@ -173,7 +173,7 @@ def eliminate_again(problem: Problem, found: Findings) -> Findings:
             new = join(np.array([m.group for m in addition.members], np.intp), new)
             found = found.plus(addition, problem.objective).listed("forest", problem)
         pool = join(found.groups, new, runners_up(problem, found))
-        width = problem.width + len(problem.groups.union(problem.keep))
+        width = problem.width + len(problem.kept_columns)
         found = eliminate_on_y(problem, found, problem.leading(pool, width))
         if config.n_rescreens is None and {*found.groups} <= seen:
             break
@@ -183,8 +183,7 @@ def eliminate_again(problem: Problem, found: Findings) -> Findings:
 
 def eliminate_closely(problem: Problem, found: Findings) -> Findings:
     """Make the close calls in a last round, among few groups and any pairs."""
-    pairs = [problem.groups.of_pair(*pair[:2]) for pair in found.products]
-    paired = np.array(pairs, np.intp).ravel()
+    paired = problem.groups.of_pairs(found.products).ravel()
     if problem.config.n_rescreens is not None and not len(paired):
         return found
     longest = _by_survival(found)

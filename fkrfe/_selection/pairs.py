@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fkrfe._data import Floats, Indices, join
+from fkrfe._data import Floats, Indices, join, largest
 from fkrfe._learners.pairs import (
     Leftover,
     Product,
@@ -52,7 +52,7 @@ def scan_targets(residuals: Floats, response: Response) -> list[Sides]:
     """Part the rows by each target's residuals, or by those of the least explained."""
     weighted = response.design.row_weights[:, None] * residuals
     sizes = np.abs(weighted).sum(axis=0)
-    worst = np.argsort(-sizes, kind="stable")[: response.design.tuning.most_targets]
+    worst = largest(sizes, response.design.tuning.most_targets)
     return [Sides.of(weighted[:, target], response.design.tuning) for target in worst]
 
 

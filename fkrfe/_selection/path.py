@@ -60,18 +60,18 @@ def nearest_steps(record: Record, step: int) -> Indices:
     return np.lexsort((record["n_features"], is_elsewhere(record, step)))
 
 
-def closest_step(record: Record, columns: Indices) -> int:
-    """Find the step whose set is most like these columns, or the best of such steps."""
-    differences = [len(np.setxor1d(columns, step)) for step in record["features"]]
+def closest_step(record: Record, groups: Indices) -> int:
+    """Find the step whose set is most like these groups, or the best of such steps."""
+    differences = [len(np.setxor1d(groups, step)) for step in record["features"]]
     return int(np.lexsort((record["oob_loss"], record["criterion"], differences))[0])
 
 
 def order_for_size(record: Record, best: int, size: int) -> Indices:
-    """Order all the columns of the path, so that the first `size` are the best set.
+    """Order all the groups of the path, so that the first `size` are the best set.
 
     The reference model's sets are nested, so they give the order. Where forests judge
     alone, their best set that fits comes first, then the best set of just that size
-    that holds it, and then the columns that lasted longest.
+    that holds it, and then the groups that lasted longest.
     """
     sets, steps = record["features"], [*nearest_steps(record, best)]
     if record["learner"][best] == "forest":
@@ -84,29 +84,29 @@ def order_for_size(record: Record, best: int, size: int) -> Indices:
     return join(*(sets[i] for i in steps))
 
 
-def fill(order: Indices, size: int, pairs: Sequence[tuple[int, int]]) -> Indices:
-    """Take the first columns. Half of a pair fills a place only if nothing else can."""
-    columns: dict[int, None] = {}
+def fill(order: Indices, size: int, pairs: list[list[int]]) -> Indices:
+    """Take the first groups. Half of a pair fills a place only if nothing else can."""
+    groups: dict[int, None] = {}
     for j in order.tolist():
         partners = (
             first + second - j for first, second in pairs if j in (first, second)
         )
-        if len(more := columns | dict.fromkeys([j, *partners])) <= size:
-            columns = more
-        if len(columns) == size:
+        if len(more := groups | dict.fromkeys([j, *partners])) <= size:
+            groups = more
+        if len(groups) == size:
             break
-    return join(np.array([*columns], np.intp), order)[:size]
+    return join(np.array([*groups], np.intp), order)[:size]
 
 
-def with_markers(columns: Indices, n_kept: int, markers: Sequence[Indices]) -> Indices:
+def with_markers(groups: Indices, n_kept: int, markers: Sequence[Indices]) -> Indices:
     """Give each small class one of its markers, in a place from the end of the set.
 
     Such a class adds little to any loss. The first half of the set stays as it is.
     """
-    half = (len(columns) + n_kept + 1) // 2
+    half = (len(groups) + n_kept + 1) // 2
     owed = [
-        np.append(columns[np.isin(columns, own)], own)[:1]
+        np.append(groups[np.isin(groups, own)], own)[:1]
         for own in markers
-        if not np.isin(own, columns[:half]).any()
+        if not np.isin(own, groups[:half]).any()
     ]
-    return join(columns[:half], *owed, columns)[: len(columns)]
+    return join(groups[:half], *owed, groups)[: len(groups)]

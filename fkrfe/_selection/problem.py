@@ -67,7 +67,7 @@ class Config:
 
     @property
     def is_published(self) -> bool:
-        """Whether the screens go by the published score, and y is taken as it is.
+        """Whether screens go by the published score, and no order of classes is used.
 
         That is so where forests judge alone, with a given `screen_size` and
         `n_rescreens`.
@@ -118,8 +118,8 @@ class Setup:
     columns: Columns
     groups: Groups
     group_null: GroupNull | None  # None where the columns' own priorities serve
-    response: Response
-    objective: Target  # what the learners fit: see `Response.objective`
+    response: Response  # y as it was given
+    objective: Target  # the form of y that the learners fit, such as its ranks
     keep: Indices  # groups that are in every set
     forest: Learner
     seed: int  # for the draws that must not depend on earlier ones
@@ -132,6 +132,10 @@ class Setup:
         return self.config.tuning
 
     @property
+    def kept_columns(self) -> Indices:
+        return self.groups.union(self.keep)
+
+    @property
     def width(self) -> int:
         return self.config.screen_width(self.columns.n_rows)
 
@@ -141,11 +145,13 @@ class Setup:
         """Score all the groups against a response, and keep the `leading` ones.
 
         They go by *priority*, which is the score made comparable between columns.
+        `first` is the first screen, if this is a later one. See `screen` for `depth`.
         """
         how = response, self.config.n_slices, size, self.rng, self.threads
         if self.group_null is None:
             calibrated = not self.config.is_published
             return screen(self.columns, *how, calibrated, first, depth)
+        # With `feature_groups`, the priorities of a group's members are combined.
         ranker = self.group_null.against(
             self.columns, response, self.config.n_slices, self.threads
         )
@@ -183,7 +189,7 @@ class Problem(Setup):
     table: Table  # the values of their union
     significant: Indices  # those that are significant alone, and so likelier a priori
     scales: list[Target]  # the forms that y may take. One of them is the objective.
-    trend: str  # the view of a column in which its trend is linear: see `Features`
+    trend: str  # what a column's trend is linear in: its normal "scores", or "values"
     prior: Prior
     rows: Rows  # all of them
     targets: Floats  # the objective, (n, k), as `rows` centres it
@@ -206,14 +212,20 @@ def screen_first(setup: Setup) -> Problem:
     design = setup.objective.design
     rows = Rows(design, np.arange(design.n_rows))
 
-    # Only groups of rows need the columns' scores.
-    scores = Features(table).scores if design.groups is not None else table.values.T
-    n_rows = effective_rows(scores, setup.objective)
-    n_rows = max(n_rows * (1 - design.covariate_basis.shape[1] / design.n_rows), 1)
-    by_column = _p_values(setup.response, table, design_effect(scores, setup.objective))
-    significant = _significant(setup, screened, by_column)
-    # If they fill the screen, there may be any number of them beyond it.
-    favoured = significant if 2 * len(significant) <= len(screened) else screened[:0]
+    # Weights, repeated subjects and covariates leave fewer independent rows. Only for
+    # subjects does that depend on the columns, through their normal scores.
+    features = table.values.T if design.groups is None else Features(table).scores
+    n_independent = effective_rows(features, setup.objective)
+    n_independent *= 1 - design.covariate_basis.shape[1] / design.n_rows
+
+    # The prior favours the groups that are significant alone. If those fill much of the
+    # screen, there may be any number of them beyond it, and none is favoured.
+    inflation = design_effect(features, setup.objective)
+    significant = _significant(
+        setup, screened, _p_values(setup.response, table, inflation)
+    )
+    are_few = len(significant) <= setup.tuning.most_favoured * len(screened)
+    favoured = significant if are_few else screened[:0]
     return Problem(
         **vars(setup),
         first_screen=first,
@@ -222,7 +234,9 @@ def screen_first(setup: Setup) -> Problem:
         significant=significant,
         scales=list(scales.values()),
         trend=trend,
-        prior=Prior(setup.groups, n_rows, setup.keep, setup.tuning, favoured),
+        prior=Prior(
+            setup.groups, max(n_independent, 1), setup.keep, setup.tuning, favoured
+        ),
         rows=rows,
         targets=rows.targets(setup.objective.deviations),
     )

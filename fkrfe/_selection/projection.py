@@ -4,6 +4,7 @@ The sets of the default are nested: each is a prefix of one order of the groups.
 """
 
 from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -87,12 +88,8 @@ def weigh_background(problem: Problem, found: Findings) -> Findings:
     if is_dense and (dense := _with_panel(problem, found, background, reference)):
         return dense
     probability = float(expit(reference.log_odds))
-    verdict = Verdict("none", probability, reference.error, _kept_columns(problem))
+    verdict = Verdict("none", probability, reference.error, problem.kept_columns)
     return replace(found, verdict=verdict)  # `list_effects` may yet call it sparse.
-
-
-def _kept_columns(problem: Problem) -> Indices:
-    return problem.groups.union(problem.keep)
 
 
 def _with_panel(
@@ -111,7 +108,7 @@ def _with_panel(
     if not len(order.groups):
         return None
 
-    clear = _kept_columns(problem)
+    clear = problem.kept_columns
     if (effects := found.effects) is not None:
         # Only an effect that stands out from the background is one of its own.
         groups = effects.terms.groups[: reference.n_terms].ravel()
@@ -125,8 +122,8 @@ def _with_panel(
 def _panel_sizes(problem: Problem, evidence: float) -> range:
     """Bound a panel's columns. Faint evidence of a background bears no wide one."""
     tuning = problem.tuning
-    half = (problem.columns.n_columns + 1) // 2
-    least = len(_kept_columns(problem)) + min(tuning.least_panel, half)
+    share = ceil(tuning.least_panel_share * problem.columns.n_columns)
+    least = len(problem.kept_columns) + min(tuning.least_panel, share)
     return range(least, least + int(tuning.panel_growth * max(evidence, 0)))
 
 
@@ -227,7 +224,7 @@ def _candidates(problem: Problem, found: Findings) -> tuple[Indices, Singles]:
 def list_effects(problem: Problem, found: Findings) -> Findings:
     """Unless there is a panel, list the best set's groups, and then the runners-up."""
     # Only the ablation, which leaves out the background, comes here without a verdict.
-    verdict = found.verdict or Verdict("none", 0, 1, _kept_columns(problem))
+    verdict = found.verdict or Verdict("none", 0, 1, problem.kept_columns)
     if verdict.signal == "dense" or found.next_best is None or found.effects is None:
         return found
     order = _order_effects(problem, found, found.effects, found.next_best)

@@ -62,8 +62,9 @@ def make_stages(config: Config) -> list[Stage]:
             effects.add_products: config.scans_pairs,
             # Screen the residuals and search again, as long as new columns turn up.
             effects.screen_residuals: True,
-            # Ask whether small slopes of all the other columns predict much better. If
-            # so, the signal is dense, and a *panel* is chosen to match that prediction.
+            # Ask whether small slopes of all the other columns, the *background*,
+            # predict much better. If so, the signal is dense, and a *panel* of columns
+            # is chosen to match that prediction.
             projection.weigh_background: True,
             # If not, add columns that move only y's spread or its non-zero values,
             effects.add_further_targets: looks_further,
@@ -122,8 +123,7 @@ class Selection:
                 step = path.smallest_within(record, margins)
             return self._at(step, record["features"][step])
         order = path.order_for_size(record, self.best, rule)
-        pairs = [self.groups.of_pair(*pair[:2]) for pair in self.products]
-        first = path.fill(order, rule, pairs)
+        first = path.fill(order, rule, self.groups.of_pairs(self.products).tolist())
         selected = path.with_markers(first, len(self.kept_groups), self.markers)
         return self._at(path.closest_step(record, first), selected)
 
@@ -200,7 +200,7 @@ def select(problem: Problem, stages: Sequence[Stage]) -> Selection:
     return Selection(
         scores=problem.first_screen.scores,
         screened=np.sort(problem.groups.union(problem.screened)),
-        keep=problem.groups.union(problem.keep),
+        keep=problem.kept_columns,
         markers=_markers(problem),
         record=path.make_record(found.steps, problem.objective.design),
         best=found.steps.index(best),
@@ -218,5 +218,5 @@ def select(problem: Problem, stages: Sequence[Stage]) -> Selection:
 def _markers(problem: Problem) -> list[Indices]:
     """Return the best markers of each small class, if one passed the screen."""
     markers, most = problem.first_screen.markers, problem.tuning.most_markers
-    found = [markers[k] for k in problem.objective.small_classes if k in markers]
+    found = [markers[k] for k in problem.response.small_slices if k in markers]
     return [own[:most] for own in found if own[0] in problem.screened]

@@ -1,11 +1,13 @@
 """Ranks, losses and standard errors, each against its textbook form."""
 
 import numpy as np
+import pandas as pd
 from numpy.testing import assert_allclose, assert_array_equal
 from outcome_forms import make_response
 from scipy import stats
 
 from fkrfe._outcomes import Design
+from fkrfe._validation import read_training
 
 
 def test_weights_rank_like_repeated_rows(rng):
@@ -44,3 +46,11 @@ def test_standard_errors_count_groups_not_rows(rng):
     assert_allclose(Design(10).standard_errors(differences), expected)
     grouped = Design(30, groups=groups)
     assert_allclose(grouped.standard_errors(differences[:, groups]), expected)
+
+
+def test_only_unordered_classes_are_owed_markers():
+    """The slices of ordered classes are quantiles, and not the classes."""
+    codes = np.repeat([0, 1, 2], [20, 3, 20])
+    y = pd.Categorical(codes, ordered=True)
+    grades = read_training(np.eye(43), y, "classification").response
+    assert (grades.small_slices, grades.unordered.small_slices) == ([], [1])

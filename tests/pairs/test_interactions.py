@@ -134,8 +134,10 @@ def test_partners_are_the_same_however_many_reach_the_floor():
     X[:, 2:] += 5 * X[:, [0, 1] * 149]
     found = []
     for form in X, da.from_array(X, (-1, 20)):
-        columns, sides = read_columns(form), [Sides.of(y - y.mean())]
-        found.append(best_partners(columns, np.arange(40), sides, 30, Threads()))
+        columns, sides = read_columns(form), [Sides.of(y - y.mean(), Tuning())]
+        found.append(
+            best_partners(columns, np.arange(40), sides, 30, Threads(), Tuning())
+        )
     assert_equal(*found)
     assert (found[0].sum(axis=1) % 2).tolist() == [1] * 30
 

@@ -18,6 +18,7 @@ from fkrfe._screening import pair_scan
 from fkrfe._screening.pair_scan import Sides, pack_block
 from fkrfe._simd import AVAILABLE, LEVELS, level_code
 from fkrfe._threads import Threads
+from fkrfe._tuning import Tuning
 
 ALL = slice(None)
 
@@ -73,7 +74,9 @@ def test_planes_of_sparse_columns_are_those_of_dense_ones(seed, n):
     X[:, ::3] = abs(X[:, ::3])
     matrix = csc_array(X)
     matrix.data[matrix.data == 7] = X[X == 7] = 0  # Zeros may be stored.
-    assert_array_equal(pack_block(Block(matrix)), pack_block(Block(X)))
+    assert_array_equal(
+        pack_block(Block(matrix), Tuning()), pack_block(Block(X), Tuning())
+    )
 
 
 @pytest.mark.parametrize("dtype", ["float32", "int8", "uint8"])
@@ -103,7 +106,7 @@ def test_scores_equal_the_oracle(simd, seed, p, n_high, n_low):
 
 def test_a_side_keeps_a_few_rows_beside_an_outlier():
     residuals = np.r_[1e6, np.arange(1, 20), -np.arange(1, 4)]
-    high, low = Sides.of(residuals)
+    high, low = Sides.of(residuals, Tuning())
     assert (high.tolist(), low.tolist()) == ([0, 16, 17, 18, 19], [20, 21, 22])
 
 
@@ -160,6 +163,6 @@ def test_the_kernels_refuse_rows_that_do_not_fit():
 
 
 def test_sides_drop_the_middle_but_no_class():
-    high, low = Sides.of(np.linspace(-1, 1, 300))
+    high, low = Sides.of(np.linspace(-1, 1, 300), Tuning())
     assert (len(high), len(low)) == pytest.approx((100, 100), abs=2)
-    assert [*map(len, Sides.of((np.arange(300) < 15) - 0.05))] == [15, 285]
+    assert [*map(len, Sides.of((np.arange(300) < 15) - 0.05, Tuning()))] == [15, 285]

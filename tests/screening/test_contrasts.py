@@ -16,6 +16,7 @@ from fkrfe import _kolmogorov
 from fkrfe._data import Block
 from fkrfe._screening.priorities import NO_SLICE, Contrasts
 from fkrfe._simd import AVAILABLE, LEVELS, level_code
+from fkrfe._tuning import Tuning
 
 CODES = [LEVELS.index(name) for name in AVAILABLE]
 
@@ -32,7 +33,7 @@ def widest_pair(x, inside, masses):
 
 
 def check_all_routes(X, labels, weights=None):
-    slices = Contrasts.prepare(labels, weights, X.shape[1]).slices
+    slices = Contrasts.prepare(labels, weights, X.shape[1], Tuning()).slices
     every_zero = sparse.csc_array(np.ones(X.shape))
     every_zero.data = X.ravel("F")
     results = [_kolmogorov.contrast(X, slices, level) for level in CODES]
@@ -69,14 +70,14 @@ def test_any_values(X, seed):
 @pytest.mark.parametrize("n", [65_536, 100_000])
 def test_the_largest_leads_do_not_overflow(simd, n):
     X, labels = np.c_[range(n), range(n, 0, -1)] / n, np.arange(n)[None] >= n // 2
-    slices = Contrasts.prepare(1 * labels, None, 2).slices
+    slices = Contrasts.prepare(1 * labels, None, 2, Tuning()).slices
     found = _kolmogorov.contrast(X, slices, level_code())
     assert found.tolist() == [[[1, 0], [0, 1]], [[0, 1], [1, 0]]]
 
 
 def test_the_evidence_is_half_the_g_statistic():
     x, labels = np.repeat([0.0, 1, 0, 1], [30, 5, 2, 3]), np.repeat([0, 1], [35, 5])
-    evidence = Contrasts.prepare(labels[None], None, 1).evidence(x[:, None])
+    evidence = Contrasts.prepare(labels[None], None, 1, Tuning()).evidence(x[:, None])
     test = chi2_contingency([[30, 5], [2, 3]], False, "log-likelihood")
     assert_allclose(evidence, test.statistic / 2)
 
@@ -87,11 +88,11 @@ def test_noise_of_any_kind_seldom_marks_a_slice():
     shares = np.geomspace(0.003, 0.5, 1000)
     for X in rng.normal(size=(300, 1000)), 1.0 * (rng.random((300, 1000)) < shares):
         X[-17 - 3 : -3, 0] = 9
-        marks = Contrasts.prepare(labels, None, 1000)(Block(X))[:, 1]
+        marks = Contrasts.prepare(labels, None, 1000, Tuning())(Block(X))[:, 1]
         assert marks.tolist() == [2] + [NO_SLICE] * 999
 
 
 def test_a_block_of_another_length_is_refused():
-    slices = Contrasts.prepare(np.array([[0, 0, 1, 1]]), None, 1).slices
+    slices = Contrasts.prepare(np.array([[0, 0, 1, 1]]), None, 1, Tuning()).slices
     with pytest.raises(ValueError, match="has 3 rows, but y has 4"):
         _kolmogorov.contrast(np.ones((3, 2)), slices, CODES[0])

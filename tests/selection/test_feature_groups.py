@@ -1,6 +1,7 @@
 """FKRFE selects groups of columns whole, in every kind of study."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from sklearn.preprocessing import StandardScaler
 
 from fkrfe import (
     FKRFE,
+    EffectsDisplay,
     FrequencyDisplay,
     KolmogorovFilter,
     PathDisplay,
@@ -274,3 +276,28 @@ def test_an_assessment_speaks_of_groups(wrap, few_halves):
     for display in FrequencyDisplay, SizeCurveDisplay:
         ax = display.from_assessment(result, ax=Figure().subplots()).ax_
         assert "group" in ax.get_xlabel()
+
+
+def test_a_group_that_marks_several_classes_takes_one_place():
+    X, y = gaussian(200, 60)[0], np.repeat([0, 1, 2], [120, 40, 40])
+    X[:, :3] += 3 * np.eye(3)[y]
+    screen = fit(X, y, kind=KolmogorovFilter, k=3, feature_groups=FIVES)
+    assert len({*screen.selected_groups_}) == 3
+
+
+def test_the_effects_of_each_selected_column_are_drawn():
+    X, y = two_groups()
+    selector = fit(X, y, feature_groups=FIVES, n_estimators=20)
+    draw = partial(EffectsDisplay.from_estimator, selector, X, y)
+    effects = draw().effects
+    columns = selector.get_support(indices=True)
+    assert sorted(effect.name for effect in effects) == sorted(f"x{j}" for j in columns)
+    assert_array_equal(draw(features=[19]).effects[0].x, X[:, 19])
+
+
+def test_reselect_equals_a_new_fit_where_more_groups_are_screened():
+    X, noise = gaussian(60, 400)
+    y, settings = X[:, 0] + noise, {"feature_groups": np.arange(400) // 40}
+    again = fit(X, y, **settings).reselect(X, y, 6)
+    anew = fit(X, y, n_features_to_select=6, **settings)
+    assert_array_equal(again.path_["criterion"], anew.path_["criterion"])
