@@ -115,7 +115,8 @@ def issparse(value: object) -> bool:
 
 def join(*parts: Indices) -> Indices:
     """Put indices end to end, without repeats."""
-    return np.array(list(dict.fromkeys(np.concatenate(parts).tolist())), np.intp)
+    distinct = dict.fromkeys(np.concatenate(parts).tolist())
+    return np.fromiter(distinct, np.intp, len(distinct))
 
 
 def first_places(values: NDArray[Any]) -> Indices:

@@ -702,6 +702,14 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
             n_screened = self.path_["n_groups"][0] - len(self._kept_groups)
             if own.size >= n_screened or other.size > n_screened:
                 return False
+        if other.ample_size != own.ample_size and had_reference:
+            # These are the sets after which the residuals were due to be screened.
+            record = self._selection.record
+            are_due = record["learner"] == "additive"
+            are_due &= record["round"] < record["round"][-1]
+            largest = record["n_features"][are_due].max(initial=0)
+            if largest > min(other.ample_size, own.ample_size):
+                return False
         return (
             other.visited_size == own.visited_size
             and other.screen_width(n_rows) == own.screen_width(n_rows)

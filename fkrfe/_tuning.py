@@ -177,6 +177,10 @@ class Tuning:
     # For the memory of those candidates, the effects have at most so many rows times
     # terms. That allows 1342 terms on 100,000 rows.
     effect_cells: int = 2**27
+    # Screens of residuals end once they enlarge the set by no more than this share,
+    least_news: float = 0.01
+    # or once it has so many effects, and so many times the size that is asked for.
+    ample_effects: tuple[int, int] = (100, 5)
     # The background is fitted on a draw of at most so many rows and columns.
     background_rows: int = 800
     background_columns: int = 10_000

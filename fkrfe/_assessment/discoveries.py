@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from fkrfe._assessment.covariances import z_scores
@@ -158,7 +159,8 @@ class _Tests:
             by_term[own] = self._test(own, np.setdiff1d(held, own))
             # A strong effect can be spread over several copies, of which none adds to
             # the others. So the first lead of a locus is also tested without the rest.
-            locus = leads[np.isin(leads, self._linked(lead))]
+            linked = self.trend_owners[self._links(np.array([lead]))[1].any(axis=0)]
+            locus = leads[np.isin(leads, linked)]
             if self.method.tests_loci and len(locus) > 1 and locus[0] == lead:
                 whole = self._test(own, held[~np.isin(self.owners[held], locus)])
                 by_term[own] = 2 * np.minimum(by_term[own], whole)
@@ -206,13 +208,20 @@ class _Tests:
         vouch for each other.
         """
         by_finding, is_linked = np.ones(self.n_columns), np.zeros(self.n_columns, bool)
-        for column in np.argsort(by_column, kind="stable")[:MOST_COLUMNS]:
-            if column in leads or not is_linked[column]:
-                by_finding[column] = by_column[column]
-                is_linked[self._linked(column)] = True
+        best = np.argsort(by_column, kind="stable")[:MOST_COLUMNS]
+        for span in ranges(len(best), max(_BLOCK // len(self.trends), 16)):
+            owners, links = self._links(best[span])
+            for column in best[span]:
+                if column in leads or not is_linked[column]:
+                    by_finding[column] = by_column[column]
+                    is_linked[self.trend_owners[links[owners == column].any(0)]] = True
         return by_finding
 
-    def _linked(self, column: int) -> Indices:
-        """Return the columns whose trends resemble one of this column's."""
-        squares = (self.trends @ self.trends[self.trend_owners == column].T) ** 2
-        return self.trend_owners[(squares >= self.method.linkage).any(axis=1)]
+    def _links(self, columns: Indices) -> tuple[Indices, NDArray[np.bool_]]:
+        """Mark the trends that resemble each trend of some columns: (t, n_trends).
+
+        First come the owners of those t trends.
+        """
+        is_own = np.isin(self.trend_owners, columns)
+        squares = (self.trends[is_own] @ self.trends.T) ** 2
+        return self.trend_owners[is_own], squares >= self.method.linkage

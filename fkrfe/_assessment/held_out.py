@@ -32,6 +32,8 @@ from fkrfe._warnings import listed, warn
 
 BASELINE, CHOSEN, FIRST_SIZE = range(3)  # the order of the models
 MIN_LARGEST_SIZE = 20  # The curve goes at least so far, if X is that wide.
+# `Tuning.blend_trees` for random panels, whose scores vary far more by their columns
+RANDOM_PANEL_TREES = 1 / 8
 _SIZES_PER_DECADE = [1, 1.5, 2, 3, 5, 7]
 
 
@@ -289,6 +291,9 @@ class FoldModels:
             )
             for panel in panels
         ]
+        if signal == "dense":
+            selector, tuning = copy(selector), selector._tuning
+            selector._tuning = replace(tuning, blend_trees=RANDOM_PANEL_TREES)
         given = *sample.arguments, sample.covariates
         return [*selector._with_selections(selections, *given)]
 

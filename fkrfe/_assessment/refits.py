@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -224,6 +224,7 @@ class Workers:
         self.count = int(effective_n_jobs(n_jobs))
         self.on_result: Callable[[], None] = lambda: None
         self._X, self._n_jobs = X, n_jobs
+        self._batch_size = _TASKS_PER_WORKER * self.count if self.count > 1 else 1
         self._needs = "sharedmem" if is_stored(X) else None  # An open file cannot move.
 
     def map(
@@ -234,13 +235,15 @@ class Workers:
         Every backend can run a batch, while only some can stream results. X is an
         argument of its own, so that joblib maps it to memory, or Dask scatters it.
         """
-        size = _TASKS_PER_WORKER * self.count if self.count > 1 else 1
         remaining = iter(tasks)
-        while batch := list(islice(remaining, size)):
-            calls = [delayed(work)(self._X, task) for task in batch]
-            # Threads share the filters of warnings, and restore them out of turn.
-            with quiet() if self.count > 1 else nullcontext():
-                results = Parallel(self._n_jobs, require=self._needs)(calls)
+        while batch := list(islice(remaining, self._batch_size)):
+            if self.count == 1:
+                results = [work(self._X, task) for task in batch]
+            else:
+                calls = [delayed(work)(self._X, task) for task in batch]
+                # Threads share the filters of warnings, and restore them out of turn.
+                with quiet():
+                    results = Parallel(self._n_jobs, require=self._needs)(calls)
             for result in results:
                 self.on_result()
                 yield result

@@ -15,6 +15,7 @@ from fkrfe._data import Block, Indices, issparse
 from fkrfe._threads import Threads
 
 _COLUMN_COST = 16  # an empty column takes about as long as this many stored values
+_FEW_VALUES = 2**19  # Of so small an X, the kept rows are copied once for all reads.
 _FEW_STORED = 1 / 32  # With a larger share, the kernels sort all cells about as fast.
 
 
@@ -40,12 +41,18 @@ class DenseColumns(Columns):
         return self._array[:, indices]
 
     def _numbers(self, indices: Indices | slice) -> NDArray[Any]:
+        if not isinstance(self._rows, slice) and self._array.size <= _FEW_VALUES:
+            return for_kernels(self._kept_rows[:, indices], self.codes)
         array = self._array
         is_by_rows = array.flags.c_contiguous and array.itemsize == 1
         # `take` goes row by row, and gets scattered bytes up to 4 times as quickly.
         if is_by_rows and not isinstance(indices, slice):
             return for_kernels(array.take(indices, axis=1)[self._rows], self.codes)
         return for_kernels(array[:, indices][self._rows], self.codes)
+
+    @cached_property
+    def _kept_rows(self) -> NDArray[Any]:
+        return self._array[self._rows].copy(order="F")
 
     def _numbers_at(self, indices: Indices, rows: Indices) -> NDArray[Any]:
         in_input = rows if isinstance(self._rows, slice) else self._rows[rows]

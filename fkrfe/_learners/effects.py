@@ -100,6 +100,8 @@ class Prior:
 
     def among(self, groups: Indices, others: Indices) -> NDArray[np.bool_]:
         """Do as `numpy.isin`, but by a table. `NO_COLUMN` takes its last place."""
+        if not len(others):
+            return np.zeros(groups.shape, bool)
         is_other = np.zeros(self.groups.count + 1, bool)
         is_other[others] = True
         return is_other[groups]

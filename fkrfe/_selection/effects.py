@@ -98,19 +98,21 @@ def screen_residuals(problem: Problem, found: Findings) -> Findings:
     They renew the candidates for effects. If that brings nothing, forests look for what
     is too rough for the terms, and the residuals' ranks for what heavy tails hide.
     """
-    n_columns, y = problem.columns.n_columns, problem.objective
+    n_columns, y, tuning = problem.columns.n_columns, problem.objective, problem.tuning
     seen = set(found.groups)
     most_terms = problem.prior.most_terms(problem.columns.n_rows)
     for _ in problem.config.further_rounds():
         is_full = found.effects and len(found.effects.positions) >= most_terms
         if is_full or found.is_exact(y):
             break
-        problem.progress.begin("screen of residuals", n_columns)
         found = replace(found.listed("additive", problem), round=found.round + 1)
+        if len(join(problem.keep, found.groups)) > problem.config.ample_size:
+            break
+        problem.progress.begin("screen of residuals", n_columns)
         residuals = found.residuals(y)
         standing = _standing(problem, found)
         depth = max(_pool_widths(problem, len(standing)))
-        screen = problem.screen_again(residuals, problem.tuning.residual_screen, depth)
+        screen = problem.screen_again(residuals, tuning.residual_screen, depth)
         if _pool_widths(problem, 0)[0] < n_columns:  # Some were no candidates yet.
             pool = choose_pool(problem, screen.priorities, standing)
             found = _search_again(problem, replace(found, pool=pool))
@@ -118,7 +120,8 @@ def screen_residuals(problem: Problem, found: Findings) -> Findings:
         if set(found.groups) <= seen:
             rough = join(screen.varying, runners_up(problem, found))
             found = found.plus(_add_by_any(problem, found, rough, residuals), y)
-        if problem.config.n_rescreens is None and set(found.groups) <= seen:
+        are_few_new = len({*found.groups} - seen) <= tuning.least_news * len(seen)
+        if problem.config.n_rescreens is None and are_few_new:
             break
         seen.update(found.groups)
     return found

@@ -7,6 +7,7 @@ The stages count, screen, drop and select *groups* of columns, by their numbers 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import count
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -90,6 +91,17 @@ class Config:
         """The requested size, if an elimination must stop there once, or else 0."""
         is_one = is_int(self.step) and self.step == 1
         return 0 if self.step is None or is_one else self.size
+
+    @property
+    def ample_size(self) -> float:
+        """The size of a set beyond which no weaker effect could be selected.
+
+        That is far above the requested size, and holds only under "auto" rescreens.
+        """
+        if not self.size or self.n_rescreens is not None:
+            return inf
+        least, factor = self.tuning.ample_effects
+        return max(least, factor * self.size)
 
     def further_rounds(self) -> Iterable[int]:
         """Count the screens of residuals. Under "auto", their stage stops them."""

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from numpy.testing import assert_array_equal
+from problems import fit, gaussian, tuned
 
 from fkrfe import FKRFE
 from fkrfe._selection.problem import Setup
@@ -28,3 +30,31 @@ def test_sets_that_replace_each_other_end_the_rounds(monkeypatch):
     selector.fit(frame, y, covariates=covariates)
     assert len(screens) > 1
     assert selector.support_[:4].any()
+
+
+def many_effects():
+    X, noise = gaussian(300, 600)
+    y = X[:, :30].sum(axis=1) + 0.5 * noise
+    X[:, 0] += 2 * X[:, 199]  # so that only the residuals show column 199
+    return X, y
+
+
+def test_a_set_far_above_the_requested_size_ends_the_rounds():
+    X, y = many_effects()
+    kind = tuned(ample_effects=(10, 2), pool_cells=300 * 60, screen_limits=(80, 80))
+    whole, five = (fit(X, y, kind=kind, n_features_to_select=s) for s in ("auto", 5))
+    assert whole.support_[199]
+    assert 199 not in five.path_["features"][five._selection.best]
+    for first, rule, expected in (whole, 5, five), (five, "auto", whole):
+        again = first.reselect(X, y, rule)
+        assert_array_equal(again.path_["criterion"], expected.path_["criterion"])
+
+
+def test_a_round_that_adds_a_small_share_is_the_last():
+    X, y = many_effects()
+
+    def n_rounds(share):
+        kind = tuned(least_news=share, pool_cells=300 * 60, screen_limits=(80, 80))
+        return fit(X, y, kind=kind).path_["round"].max()
+
+    assert n_rounds(0.5) == 1 < n_rounds(0)
