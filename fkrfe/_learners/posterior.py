@@ -29,6 +29,7 @@ from fkrfe._threads import ranges
 
 COVERAGE = 0.95  # of a credible set, as `credible_sets_` defines it
 _BLOCK = 2**19  # values that are converted to double precision at once
+_FEW_ROWS = 200  # On so few, inner products are quicker to compute than to look up.
 
 
 class Overlaps:
@@ -50,6 +51,10 @@ class Overlaps:
 
     def between(self, first: Indices, second: Indices) -> Floats:
         """Return those of a terms with b, in the double precision that copies need."""
+        if self._vectors.shape[1] <= _FEW_ROWS:
+            rows = self._vectors[first].astype(float)
+            others = rows if second is first else self._vectors[second].astype(float)
+            return rows @ others.T
         self.hold(np.append(first, second))
         rows = self._gram.take(self._places[second], axis=0)
         return rows.take(self._places[first], axis=1).T

@@ -203,7 +203,13 @@ class Numbers(SingleResponse):
     task = "regression"
 
     def slices(self, n_slices: NSlices) -> Codes:
+        if n_slices is None:
+            return self._usual_slices.copy()
         return quantile_slices(self.values, self.design.weights, n_slices)
+
+    @cached_property
+    def _usual_slices(self) -> Codes:
+        return quantile_slices(self.values, self.design.weights, None)
 
     def contrast_slices(self, n_slices: NSlices) -> Codes:
         """Where most of y is one value, such as zero, cut the rest on its own."""
@@ -223,7 +229,7 @@ class Numbers(SingleResponse):
     def target(self) -> NumberTarget:
         return NumberTarget(self.values, self.design)
 
-    @property
+    @cached_property
     def ranks(self) -> Floats:
         """The weighted mid-ranks, scaled to (0, 1): (n,)."""
         ranks, total = mid_ranks(self.values[:, None], self.design.weights)

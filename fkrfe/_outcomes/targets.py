@@ -58,7 +58,7 @@ class Target(ABC):
         weights = self.design.row_weights
         return (self.matrix * weights[:, None]).sum(axis=0) / weights.sum()
 
-    @property
+    @cached_property
     def scales(self) -> Floats:
         """The multiplier of each centred column: (k,)."""
         return np.ones(len(self.means))
@@ -305,7 +305,7 @@ class ClassTarget(SingleTarget):
         Tiny classes are damped, and the total variance stays that of the indicators.
         """
         if not self.standardised:
-            return super().scales
+            return np.ones(len(self.means))
         counts, shares = np.bincount(self.values), self.means
         damping = counts / (counts + self.design.tuning.few_class_rows)
         total = 1 - (shares**2).sum()
