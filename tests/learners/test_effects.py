@@ -108,7 +108,7 @@ def test_a_climb_ends_on_matrices_that_are_not_positive_definite():
 @given(seeds)
 def test_kept_inner_products_equal_new_ones(n_rows, seed):
     rng = np.random.default_rng(seed)
-    vectors = rng.normal(size=(12, n_rows)).astype(np.float32)
+    vectors = rng.normal(size=(12, n_rows)).astype(np.float32) / n_rows**0.5
     overlaps, gram = Overlaps(vectors), vectors.astype(float) @ vectors.T
     for size in rng.integers(10, size=8):
         terms = rng.integers(12, size=size)
