@@ -41,9 +41,13 @@ def describe_columns(
 ) -> dict[str, NDArray[Any]]:
     """Give the descriptive columns of `summary`, for each of the rising `indices`."""
     describer = _Describer(response)
-    width = len(indices) if columns.is_lazy else _BLOCK // columns.n_rows
-    spans = ranges(len(indices), max(width, 64))
-    parts = [describer.describe(columns.take(indices[span])) for span in spans]
+    width, parts = max(_BLOCK // columns.n_rows, 16), []
+    # Each read of a lazy X can pass over all of it.
+    for read in ranges(len(indices), len(indices) if columns.is_lazy else 4 * width):
+        table = columns.take(indices[read])
+        places = np.arange(len(table.n_levels))
+        for span in ranges(len(places), width):
+            parts.append(describer.describe(table.take(places[span])))
     signs, turns, marked, highest, missing = map(
         np.concatenate, zip(*parts, strict=True)
     )
