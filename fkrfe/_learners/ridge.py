@@ -12,6 +12,7 @@ links it only guides the choice of the penalties, at which the fit is then exact
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -86,10 +87,9 @@ class Ridge:
     def at(self, penalties: Floats, tolerance: float = 1e-7) -> Self:
         """Minimise the penalised loss at other penalties, starting from this fit."""
         precisions = self._precisions(penalties)
-        null_scores = np.tile(self.likelihood.null_scores, (len(self.scores), 1))
-        unit = self.likelihood.loss(null_scores)[0] or 1.0
+        unit = self.likelihood.null_loss or 1.0
         # In these units the Hessian is about the identity, so a few steps suffice.
-        steps = np.sqrt(unit / (self._information() + precisions))
+        steps = np.sqrt(unit / (self._information + precisions))
 
         def objective(point: Floats) -> tuple[float, Floats]:
             slopes = steps * point.reshape(self.slopes.shape)
@@ -119,8 +119,9 @@ class Ridge:
         """Give each component its block's penalty, and the constant 0: (1 + r, 1)."""
         return np.append(penalties, 0)[self.components.blocks, None]
 
+    @cached_property
     def _information(self) -> Floats:
-        """Return the diagonal of the loss's Hessian: (1 + r, 1)."""
+        """The diagonal of the loss's Hessian: (1 + r, 1)."""
         squares = self.likelihood.weights @ self.components.values**2
         return max(self.likelihood.curvature(self.scores), 1e-12) * squares[:, None]
 
@@ -133,7 +134,7 @@ class Ridge:
     def _likeliest(self, block: int) -> Self:
         """Lower one block's penalty step by step, from one that leaves 1% of it."""
         is_own = np.arange(self.components.n_blocks) == block
-        penalty = 100 * self._information()[self.components.blocks == block].max()
+        penalty = 100 * self._information[self.components.blocks == block].max()
         fit, best, most = self, self, -np.inf
         while penalty >= self.likelihood.least_penalty:
             fit = fit.at(np.where(is_own, penalty, self.penalties), ROUGH_TOLERANCE)
@@ -148,7 +149,7 @@ class Ridge:
         """Return Laplace's approximation to the log marginal likelihood."""
         precisions = self._precisions(self.penalties)
         loss = self._penalised(self.slopes, precisions)[0]
-        volume = np.log1p(self._information()[1:] / precisions[1:]).sum()
+        volume = np.log1p(self._information[1:] / precisions[1:]).sum()
         return self.likelihood.profiled(loss) - self.likelihood.n_free / 2 * volume
 
 

@@ -30,6 +30,11 @@ class Likelihood(ABC):
 
     weights: Floats  # (n,)
 
+    @cached_property
+    def null_loss(self) -> float:
+        """The loss of the `null_scores`."""
+        return self.loss(np.tile(self.null_scores, (len(self.weights), 1)))[0]
+
     @abstractmethod
     def loss(self, scores: Floats) -> tuple[float, Floats]:
         """Return the negative log likelihood, and its gradient in the scores."""
@@ -38,7 +43,7 @@ class Likelihood(ABC):
     def curvature(self, scores: Floats) -> float:
         """Return the second derivative of a row's loss, averaged over the rows."""
 
-    @property
+    @cached_property
     def null_scores(self) -> Floats:
         """The scores that fit best without any feature: (k,)."""
         return np.zeros(1)
@@ -94,16 +99,16 @@ class Multinomial(Likelihood):
     indicators: Floats  # (n, k)
 
     def loss(self, scores: Floats) -> tuple[float, Floats]:
-        logs = scipy.special.log_softmax(scores, axis=1)
+        logs = _log_softmax(scores)
         gradient = self.weights[:, None] * (np.exp(logs) - self.indicators)
         return -self.weights @ (self.indicators * logs).sum(axis=1), gradient
 
     def curvature(self, scores: Floats) -> float:
-        shares = scipy.special.softmax(scores, axis=1)
+        shares = np.exp(_log_softmax(scores))
         variances = (shares * (1 - shares)).sum(axis=1) / self.n_free
-        return float(np.average(variances, weights=self.weights))
+        return float(self.weights @ variances / self.weights.sum())
 
-    @property
+    @cached_property
     def null_scores(self) -> Floats:
         return np.log(np.average(self.indicators, axis=0, weights=self.weights))
 
@@ -114,6 +119,12 @@ class Multinomial(Likelihood):
     def in_units(self, coefficients: Floats) -> Floats:
         """Of two classes, keep only the log odds of the second."""
         return np.diff(coefficients) if coefficients.shape[1] == 2 else coefficients
+
+
+def _log_softmax(scores: Floats) -> Floats:
+    """Do as SciPy does on each row, with the same bits and a third of its overhead."""
+    shifted = scores - scores.max(axis=1, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
