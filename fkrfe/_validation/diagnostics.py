@@ -141,7 +141,7 @@ def _warn_of_repeats(data: Training, values: Floats) -> bool:
 def _row_keys(values: Floats) -> NDArray[np.uint64]:
     """Hash each row of (n, d) values."""
     keys = np.zeros(len(values), np.uint64)
-    factors = 2 * np.random.PCG64(0).random_raw(values.shape[1]) + 1
+    factors = 2 * np.asarray(np.random.PCG64(0).random_raw(values.shape[1])) + 1
     for span in ranges(values.shape[1], ceil(2**15 / len(values))):  # in the cache
         bits = canonical(values[:, span]).view(np.uint64)
         keys += ((bits ^ bits >> 32) * factors[span]).sum(axis=1)
