@@ -26,6 +26,7 @@ from fkrfe._assessment.methods import Protocol
 from fkrfe._assessment.pipelines import Layout, Steps, copy_rows, find_selector
 from fkrfe._assessment.refits import Study, Workers, quiet
 from fkrfe._assessment.resampling import (
+    chance_frequency,
     check_size,
     make_folds,
     make_halves,
@@ -184,8 +185,12 @@ def assess(
         # One shuffle serves all the halves: a column that fits it by chance does so in
         # many of them, as a noise column does for the true y.
         null = study.shuffled(test.best_shuffle)
-        halves = make_halves(null.response, N_PAIRS, for_halves)
-        by_chance = selection_frequency(null, halves, layout, for_halves, workers)
+        free = np.ones(len(frequency), bool)
+        # What is always selected says nothing of the stability.
+        free[layout.places[fitted._kept_groups]] = False
+        by_chance, n_by_chance = chance_frequency(
+            null, len(halves), layout, free, for_halves, workers
+        )
         q = _valid_q_values(first)
 
     protocol = Protocol(
@@ -201,9 +206,6 @@ def assess(
         n_halves=len(halves),
         random_state=random_state,
     )
-    free = np.ones(len(frequency), bool)
-    # What is always selected says nothing of the stability.
-    free[layout.places[fitted._kept_groups]] = False
     return Assessment(
         selector=first.whole,
         p_value=test.p_value,
@@ -214,7 +216,7 @@ def assess(
         selection_frequency=frequency,
         chance_frequency=float(by_chance[free].max(initial=0)),
         stability=nogueira_index(frequency[free], len(halves)),
-        chance_stability=nogueira_index(by_chance[free], len(halves)),
+        chance_stability=nogueira_index(by_chance[free], n_by_chance),
         size_curve=curve,
         predictions=_predictions(study, data, held, CHOSEN),
         q_values=q,

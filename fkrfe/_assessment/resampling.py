@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fkrfe._assessment.pipelines import Layout
 from fkrfe._assessment.refits import Study, Workers
@@ -16,6 +17,10 @@ from fkrfe._outcomes import Response
 from fkrfe._parameters import is_int
 
 Fold = tuple[Indices, Indices]  # the rows to train on, and those to test on
+
+# A column that is picked in no more than this share of 16 halves would need 11 of the
+# next 16 to reach a half.
+LITTLE_LUCK = 1 / 3
 
 
 def check_size(response: Response) -> None:
@@ -121,6 +126,29 @@ def selection_frequency(
         [*(found if study.steps is None else map(layout.find, found))]
     )
     return np.bincount(selected, minlength=len(layout.names)) / len(halves)
+
+
+def chance_frequency(
+    null: Study,
+    most_halves: int,
+    layout: Layout,
+    is_free: NDArray[np.bool_],
+    rng: np.random.Generator,
+    workers: Workers,
+) -> tuple[Floats, int]:
+    """Do as `selection_frequency` for a shuffled y, and count the halves that it took.
+
+    Luck decides which columns are called stable only if it reaches half of the halves.
+    So the later halves are left out if no free column comes near that in the first.
+    """
+    halves = make_halves(null.response, most_halves // 2, rng)
+    n_first = 2 * math.ceil(len(halves) / 4)
+    first = selection_frequency(null, halves[:n_first], layout, rng, workers)
+    if n_first == len(halves) or first[is_free].max(initial=0) <= LITTLE_LUCK:
+        return first, n_first
+    later = selection_frequency(null, halves[n_first:], layout, rng, workers)
+    n_selected = np.rint(n_first * first + (len(halves) - n_first) * later)
+    return n_selected / len(halves), len(halves)
 
 
 def _select(X: Any, task: tuple[Study, Indices]) -> Any:

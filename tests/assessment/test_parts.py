@@ -7,10 +7,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from outcome_forms import make_response
+from problems import gaussian
 
 from fkrfe import FKRFE, KolmogorovFilter
+from fkrfe._assessment.assess import make_study
+from fkrfe._assessment.pipelines import Layout
 from fkrfe._assessment.refits import Study, Workers
-from fkrfe._assessment.resampling import make_folds, make_halves, nogueira_index
+from fkrfe._assessment.resampling import (
+    chance_frequency,
+    make_folds,
+    make_halves,
+    nogueira_index,
+)
 from fkrfe._assessment.significance import (
     CLEAR,
     WHOLE_FIT,
@@ -18,6 +26,7 @@ from fkrfe._assessment.significance import (
     _evidence,
     permutation_test,
 )
+from fkrfe._validation import read_training
 
 
 def study_of(selector, response):
@@ -144,3 +153,16 @@ def test_the_index_of_sets_of_one_size_is_kunchevas():
     assert nogueira_index(frequency, len(sets)) == pytest.approx(expected)
     assert np.isnan(nogueira_index(np.zeros(p), 9))
     assert np.isnan(nogueira_index(np.ones(p), 9))
+
+
+@pytest.mark.parametrize(("n_columns", "n_halves"), [(500, 16), (2, 32)])
+def test_chance_takes_more_halves_only_if_luck_goes_far(n_columns, n_halves):
+    """Of two columns, one is picked at least half of the time."""
+    X, y = gaussian(40, n_columns)
+    rng, columns = np.random.default_rng(0), np.arange(n_columns)
+    data = read_training(X, y, "regression")
+    study = make_study(KolmogorovFilter(1), data, rng, one_thread=True)
+    how = Layout(range(n_columns), columns), columns >= 0, rng, Workers(X, 1)
+    frequency, count = chance_frequency(study, 32, *how)
+    assert count == n_halves
+    assert frequency.sum() == pytest.approx(1)
