@@ -324,6 +324,8 @@ def likeliest_variance(
 
     Hundreds of terms tell it to within a tenth, so the grid is finer than a search's.
     """
+    if not len(vectors):
+        return tuning.first_variance
     whitened = whiten(targets, floor)
     powers = likelihood_powers(*whitened.shape)
     gram, products = vectors @ vectors.T, vectors @ whitened

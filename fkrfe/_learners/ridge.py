@@ -24,6 +24,7 @@ from fkrfe._outcomes.links import Likelihood
 
 PENALTY_STEP = 2.5  # the ratio of one penalty that is tried to the next
 ROUGH_TOLERANCE = 5e-4  # on the scaled gradient, in the fits that only compare those
+N_NEWTON_STEPS = 8  # are tried before L-BFGS, which takes long to set up
 HIGHEST_PENALTY = 1e15  # It leaves nothing of a block.
 
 
@@ -96,9 +97,20 @@ class Ridge:
             loss, gradient = self._penalised(slopes, precisions)
             return loss / unit, (steps * gradient).ravel() / unit
 
-        start, options = (self.slopes / steps).ravel(), {"ftol": 0, "gtol": tolerance}
-        best = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
-        slopes = steps * best.x.reshape(self.slopes.shape)
+        point = (self.slopes / steps).ravel()
+        loss, gradient = objective(point)
+        # Newton's steps are exact for least squares, and nearly so at a high penalty.
+        for _ in range(N_NEWTON_STEPS):
+            if np.abs(gradient).max() <= tolerance:
+                break
+            next_loss, next_gradient = objective(point - gradient)
+            if not next_loss < loss:
+                break
+            point, loss, gradient = point - gradient, next_loss, next_gradient
+        if np.abs(gradient).max() > tolerance:
+            how = {"method": "L-BFGS-B", "options": {"ftol": 0, "gtol": tolerance}}
+            point = minimize(objective, point, jac=True, **how).x
+        slopes = steps * point.reshape(self.slopes.shape)
         return type(self)(self.likelihood, self.components, penalties, slopes)
 
     def claim(self, simpler: "Ridge") -> float:
