@@ -155,8 +155,8 @@ def turn_sparse(matrix):
 
 def sort_sparse(matrix):
     """Sort each column of a CSC array. Return the rows and extents of `_data.Paths`."""
-    cdef const double[::1] values = np.ascontiguousarray(matrix.data)
-    cdef const int32_t[::1] rows = np.ascontiguousarray(matrix.indices, np.int32)
+    cdef const double[::1] values = np.require(matrix.data, None, "CA")
+    cdef const int32_t[::1] rows = np.require(matrix.indices, np.int32, "CA")
     cdef const int64_t[::1] starts = matrix.indptr.astype(np.int64)
     paths = np.empty(rows.shape[0], np.int32)
     extents = np.empty((matrix.shape[1], 4), np.int64)
