@@ -9,6 +9,7 @@ same data sets. Beside it, our time includes the fit of `FKRFE()`.
 
 import argparse
 import time
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 
@@ -27,7 +28,8 @@ LEVEL, FIRST_SEED = 0.1, 10_000
 RIVALLED = "Linear", "Linear, neighbours at 0.5", "Curves and a step", "Noise"
 LINKED = 0.5  # the r^2 with a true column from which a listed one is a true finding
 
-# A part, the settings of `discoveries.Method` that remove it, and a design it is for
+# A part, the fields of `discoveries.Method` or of `Tuning` that remove it, and a design
+# that it is for
 PARTS = [
     (
         "The reference model's effects",
@@ -56,7 +58,11 @@ PARTS = [
         {"most_shift": np.inf},
         "Noise, rare flags and a rare class",
     ),
-    ("Errors by row or group", {"is_robust": False}, "Noise, 30 subjects as groups"),
+    (
+        "Errors by row or group",
+        {"has_robust_tests": False},
+        "Noise, 30 subjects as groups",
+    ),
 ]
 
 
@@ -67,10 +73,16 @@ def ours(X, y, seed, **given):
     return discoveries.q_values(selector, data.columns, data.response, X.shape[1])
 
 
-def without_fit(X, y, seed, method=discoveries.DEFAULT, **given):
+def without_fit(X, y, seed, changes=(), **given):
     """Skip the fit, which adds only pairs where all the columns are tested."""
+    settings, method = FKRFE(), discoveries.DEFAULT
+    for name, value in changes:
+        if hasattr(method, name):
+            method = replace(method, **{name: value})
+        else:
+            settings._tuning = replace(settings._tuning, **{name: value})
     with quiet():
-        data, p = read_training(X, y, "auto", **given), X.shape[1]
+        data, p = read_training(X, y, "auto", settings=settings, **given), X.shape[1]
     found = discoveries.finding_p_values(
         data.columns, data.response, np.arange(p), p, method
     )
@@ -136,7 +148,7 @@ def parts(runs):
     for part, settings, design in PARTS:
         row = {"Part": part, "Design": design}
         for name, own in ("with", {}), ("without", settings):
-            method = partial(without_fit, method=discoveries.Method(**own))
+            method = partial(without_fit, changes=own.items())
             found = figures(method, design, runs)
             row |= {f"{key} {name}": found[key] for key in ("False", "Power")}
         print(*row.values(), sep=" | ", flush=True)

@@ -7,12 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._columns.reading import open_columns
-from fkrfe._learners.pairs import main_effects, p_values, score_pairs
+from fkrfe._learners.pairs import (
+    count_pairs,
+    effects_among,
+    main_effects,
+    p_values,
+    score_pairs,
+)
 from fkrfe._parameters import check
 from fkrfe._reports.tables import PrintedTable
 from fkrfe._screening.pair_scan import best_of_all, pack_block
 from fkrfe._screening.screen import screen
-from fkrfe._selection.pairs import check_width, count_pairs, scan_targets
+from fkrfe._selection.pairs import check_width, scan_targets
 from fkrfe._threads import Threads, one_blas_thread
 from fkrfe._validation import Training, read_training
 from fkrfe._validation.diagnostics import warn_of_dependence
@@ -85,9 +91,9 @@ def best_pairs(data: Training, k: int, threads: Threads) -> PrintedTable:
     singles = screen(
         columns, response, None, max(tuning.most_main_effects, 1), rng, threads
     )
-    table = columns.take(singles.varying)
-    warn_of_dependence(data, table)
-    left = main_effects(table, response, n, p, given=np.empty((0, n)))
+    warn_of_dependence(data, columns.take(singles.varying))
+    effects = effects_among(columns, singles.varying, response)
+    left = main_effects(columns, effects, response, given=np.empty((0, n)))
     packed = columns.map_blocks(partial(pack_block, tuning=tuning), threads)
     count = min(max(2 * k, LEAST_REFITTED), count_pairs(p))
     pairs = best_of_all(packed, scan_targets(left.residuals, response), count, threads)
@@ -98,5 +104,5 @@ def best_pairs(data: Training, k: int, threads: Threads) -> PrintedTable:
         first=pairs[best, 0],
         second=pairs[best, 1],
         score=scores[best],
-        p_value=p_values(scores[best], p, left.residuals.shape[1]),
+        p_value=p_values(scores[best], count_pairs(p), left.residuals.shape[1]),
     )

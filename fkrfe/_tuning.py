@@ -245,26 +245,27 @@ class Tuning:
     # A further scan finds the pairs that a stronger one hid.
     most_scans: int = 4
     most_products: int = 16
-    # So many of the best columns are tried for a main effect, which is taken out first,
+    # The main effects of this many columns are taken out of y before a scan,
     most_main_effects: int = 40
-    # at a level that so many columns of noise are expected to pass.
-    false_main_effects: float = 0.5
-    # It is a curve only if that beats the trend at this level.
-    curve_level: float = 0.005
-    # A trend, or a curve, is added only while there are so many rows for each term.
-    rows_per_main_term: tuple[int, int] = (3, 4)
-    # The pieces of a curve's spline, on each side of the median.
-    spline_pieces: Allowance = Allowance(4, rows_each=80)
+    # as far as that leaves this many rows for each term.
+    rows_per_main_term: int = 3
+    # The number of smooth functions that stand for a column's own effect.
+    main_curves: Allowance = Allowance(10, rows_each=40)
     # Whether main effects are fitted through y's own link, or by plain least squares.
     uses_links: bool = True
-    # Whether the test of a pair allows for errors of unequal size, and for groups.
-    has_robust_pair_tests: bool = True
     # The middle of a column lies within this distance of its median, in quantiles.
     middle_reach: float = 0.25
     # Whether a step moves from the median to where it fits best.
     moves_steps: bool = True
     # A factor of a product is stored as a step function with at most so many steps.
     most_steps: int = 256
+
+    # The score test of pairs and of q-values
+
+    # Whether its standard errors allow for errors of unequal size, and for groups.
+    has_robust_tests: bool = True
+    # It is self-normalised where skewness and kurtosis would move a large z further.
+    most_shift: float = 0.2
 
     # The projection
 

@@ -217,7 +217,7 @@ FOR_PAIRS = {
     ),
     "equal-errors": Variant(
         "No variance from each row's own error",
-        {"has_robust_pair_tests": False},
+        {"has_robust_tests": False},
         case="noise, 5% cases and rare genotypes",
         study="no-pairs",
     ),

@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from fkrfe._assessment.covariances import z_scores
 from fkrfe._columns import Columns
-from fkrfe._columns.groups import Groups
 from fkrfe._data import Floats, Indices, Singles
-from fkrfe._learners.effects import Prior, Terms
+from fkrfe._learners.effects import Terms
 from fkrfe._learners.features import read_features
-from fkrfe._learners.least_squares import Rows, effective_rows
-from fkrfe._learners.posterior import Posterior
+from fkrfe._learners.least_squares import Rows
+from fkrfe._learners.posterior import find_effects
+from fkrfe._learners.score_test import z_scores
 from fkrfe._linear import orthonormal
 from fkrfe._outcomes import Response
 from fkrfe._screening.p_values import step_up
@@ -45,8 +44,6 @@ class Method:
     # A principal component is held too, if it explains as much as so many columns
     # beyond what chance gives it.
     least_factor: float = 20
-    is_robust: bool = True  # whether the standard errors allow for groups and spread
-    most_shift: float = 0.2  # by which skewness and kurtosis may move a large z
 
 
 DEFAULT = Method()
@@ -94,7 +91,7 @@ def finding_p_values(
     tests = _Tests(terms, response, columns.n_columns, method)
     held = pool[:0]
     if method.holds_effects:
-        held = _find_effects(terms, rows, response, n_tested)
+        held = find_effects(terms, rows, response, n_tested).positions
     by_term, by_finding = tests.run(held)
 
     is_clear = step_up(by_finding, n_tested)[tests.owners] < method.clear
@@ -102,18 +99,6 @@ def finding_p_values(
     # Many more would leave no rows to test with, and each costs a fit of its own.
     clear = clear[np.argsort(by_term[clear], kind="stable")[: columns.n_rows // 4]]
     return tests.run(np.append(held, clear))[1] if len(clear) else by_finding
-
-
-def _find_effects(
-    terms: Terms, rows: Rows, response: Response, n_tested: int
-) -> Indices:
-    """Return the positions of the terms in the reference model's most probable set."""
-    objective, nothing = response.objective(), np.empty(0, np.intp)
-    trends = terms.vectors[terms.is_curve == 0][:MOST_COLUMNS] / rows.roots
-    n_rows = effective_rows(trends, objective)
-    prior = Prior(Groups(n_tested), n_rows, nothing, response.design.tuning)
-    posterior = Posterior(terms, rows.targets(objective.deviations), prior)
-    return posterior.search(nothing).positions
 
 
 def _common_factor(trends: Singles, method: Method) -> Floats:
@@ -168,14 +153,14 @@ class _Tests:
 
     def _test(self, tested: Indices, held: Indices) -> Floats:
         """Return the p-values of some terms, given others and the covariates."""
-        response, method = self.response, self.method
-        weights = response.design.row_weights
+        response, design = self.response, self.response.design
+        weights = design.row_weights
         roots = np.sqrt(weights)  # The terms have been multiplied by these.
         given = np.vstack([self.vectors[held], self.factor]) / roots
-        basis = np.hstack([response.design.covariate_basis, given.T])
+        basis = np.hstack([design.covariate_basis, given.T])
         basis = orthonormal(basis, weights) if basis.size else basis
         errors = response.link_residuals(basis)
-        if errors.shape[1] > (most := response.design.tuning.most_targets):
+        if errors.shape[1] > (most := design.tuning.most_targets):
             directions = np.linalg.svd(errors, full_matrices=False)[2]
             errors = errors @ directions[:most].T
 
@@ -185,10 +170,7 @@ class _Tests:
             left -= left @ (weights[:, None] * basis) @ basis.T
             squares = left**2 @ weights
             units = left / np.where(squares > 1e-5, np.sqrt(squares), np.inf)[:, None]
-            if method.is_robust:
-                z = z_scores(units, errors, response, basis.shape[1], method.most_shift)
-            else:
-                z = units * weights @ errors / errors.std(axis=0)
+            z = z_scores(units, errors.T, design, basis.shape[1])
             largest[span] = np.abs(z).max(axis=1)
         return 2 * ndtr(-largest) * errors.shape[1]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fkrfe._columns.groups import Groups
 from fkrfe._data import Floats, Indices, Singles, first_places, join, largest
 from fkrfe._learners.effects import (
     NO_COLUMN,
@@ -23,12 +24,15 @@ from fkrfe._learners.effects import (
     matrices,
     whitened_targets,
 )
+from fkrfe._learners.least_squares import Rows, effective_rows
 from fkrfe._linear import inverse_factor
+from fkrfe._outcomes import Response
 from fkrfe._stepwise import Stepwise
 from fkrfe._threads import ranges
 
 COVERAGE = 0.95  # of a credible set, as `credible_sets_` defines it
 _BLOCK = 2**19  # values that are converted to double precision at once
+_MOST_COMPARED = 1000  # trends, from which the effective number of rows is estimated
 _FEW_ROWS = 200  # On so few, inner products are quicker to compute than to look up.
 
 
@@ -426,3 +430,14 @@ class Posterior:
 
     def _cost(self, active: Indices) -> float:
         return self._costs[active].sum() + self.prior.cost(self.terms.groups[active])
+
+
+def find_effects(
+    terms: Terms, rows: Rows, response: Response, n_columns: int
+) -> Effects:
+    """Search outside a selection, among the terms of some of `n_columns` columns."""
+    objective, nothing = response.objective(), np.empty(0, np.intp)
+    trends = terms.vectors[terms.is_curve == 0][:_MOST_COMPARED] / rows.roots
+    n_rows = effective_rows(trends, objective)
+    prior = Prior(Groups(n_columns), n_rows, nothing, response.design.tuning)
+    return Posterior(terms, rows.targets(objective.deviations), prior).search(nothing)

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy  # It loads each submodule at its first use.
+from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
 
 from fkrfe._data import Codes, Floats, Indices, Table, has_fractions
@@ -97,7 +98,9 @@ class Covariates:
         are_crossed = self.cells.max() < min(n / rows_each, most)
         factors = [self.cells] if are_crossed else self.categories.values()
         parts = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in factors]
-        parts += [_curves(self.table.values[:, j], self.n_curves) for j in self.numeric]
+        if self.numeric:
+            curves = smooth_curves(self.table.values[:, self.numeric], self.n_curves)
+            parts += [own.T for own in curves]
         return np.hstack(parts, dtype=float)
 
     @property
@@ -135,20 +138,29 @@ class Covariates:
         return np.unique(cells * len(cells) + bins, return_inverse=True)[1]
 
 
-def _curves(x: Floats, count: int) -> Floats:
-    """Return `count` smooth functions of x and a flag for missing: (n, count + 1).
+def smooth_curves(x: Floats, count: int) -> Floats:
+    """Return `count` functions of each of (n, d) columns, then a flag for missing.
 
-    Powers of the values follow the tails, and cosines of the ranks follow the bulk.
-    The learners' bases have a fixed size, but this one grows with the rows: what it
-    misses of a covariate's effect is credited to any column that follows the covariate.
+    The result is (d, count + 1, n). It spans an effect that a test has to allow for:
+    that of a covariate, or of one member of a pair. Powers of the values follow the
+    tails, and cosines of the ranks follow the bulk. Callers let `count` grow with the
+    rows, since what it misses is credited to whatever is tested.
     """
-    finite = x[np.isfinite(x)]
-    low, high = finite.min() / 2, finite.max() / 2  # Halves, so nothing overflows.
-    values = ((x / 2).clip(low, high) - low) / (high - low or 1) * 2 - 1
-    ranks, total = mid_ranks(x[:, None])
-    waves = np.cos(np.pi * ranks / total * np.arange(1, count + 1)).T
-    curves = [values, values**2, *waves[:2], values**3, *waves[2:]][:count]
-    return np.column_stack([*np.nan_to_num(curves), np.isnan(x)])
+    ranks, totals = mid_ranks(x)
+    angles = (np.pi * ranks / totals.clip(1)).T
+    halves, is_finite = x.T / 2, np.isfinite(x.T)  # Halves, so nothing overflows.
+    low = halves.min(axis=1, keepdims=True, where=is_finite, initial=2.0**1023)
+    high = np.where(is_finite, halves, low).max(axis=1, keepdims=True)
+    spans = np.where(high > low, high - low, 1)
+    values = (halves.clip(low, high) - low) / spans * 2 - 1
+
+    # Chebyshev's k-th polynomial of cos(a) is cos(k a).
+    waves = np.moveaxis(chebvander(np.cos(angles), max(count - 2, 0)), 2, 0)[1:]
+    squares, is_missing = values * values, np.isnan(halves)
+    curves = [values, squares, *waves[:2], squares * values, *waves[2:]][:count]
+    stacked = np.stack([*curves, is_missing], axis=1)
+    stacked.transpose(0, 2, 1)[is_missing, :-1] = 0
+    return stacked
 
 
 @dataclass(frozen=True, eq=False)

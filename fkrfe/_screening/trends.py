@@ -8,8 +8,8 @@ size.
 
 These tests pass over all of X, often under hundreds of permutations, so they take only
 a few exact sums from one sort of each column. They order the columns, and permutations
-give their p-values. Tests whose own tail must be right use robust variances instead,
-on few columns: see `_learners/pairs.py` and `_assessment/`.
+give their p-values. Where there are no permutations, the test's own tail must be right,
+and `_learners/score_test.py` serves instead, on a few terms.
 """
 
 from collections.abc import Sequence

@@ -1,86 +1,106 @@
 """The search for products of two columns of one group.
 
-There are far fewer such pairs than pairs of any columns, so they get a test of their
-own. That test can do without the robust variance of `scan_pairs`, which costs much
-power. It guards against a true column that lends its noise to an idle partner, and here
-that partner would be selected with the true column anyway.
+There are far fewer such pairs than pairs of any columns. So they can be scanned on
+their full values, and their tests need a smaller correction.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from heapq import nlargest
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
-from fkrfe._data import Floats, join
+from fkrfe._data import Floats
 from fkrfe._learners.blocks import read_by_group
-from fkrfe._learners.pairs import (
-    Product,
-    fit_factors,
-    main_effects,
-    p_values,
-    score_pairs,
-)
+from fkrfe._learners.pairs import Leftover, count_pairs, main_effects, score_pairs
+from fkrfe._learners.score_test import z_scores
+from fkrfe._outcomes.links import linear_residuals
 from fkrfe._selection.findings import Findings
-from fkrfe._selection.pairs import product_values
+from fkrfe._selection.pairs import make_product, n_tested_pairs, product_values
 from fkrfe._selection.problem import Problem
+
+
+class BestProduct(NamedTuple):
+    """The product of two members' normal scores that fits best in one group."""
+
+    group: int
+    pair: tuple[int, int]
+    values: Floats  # (n,)
+    fit: float  # the share of the residuals that it explains
 
 
 def scan_within_groups(problem: Problem, found: Findings) -> Findings:
     """Propose each group's best product, if that is significant given the best set."""
     columns, response, tuning = problem.columns, problem.response, problem.tuning
-    if found.is_exact(problem.objective):
+    if found.effects is None or found.is_exact(problem.objective):
         return found
-    known = columns.take(
-        found.acting_columns(join(problem.keep, found.groups), problem)
-    )
     given = product_values(problem, found.products)
     if len(found.blocks.groups):  # Their members are too many for main effects.
         fit = found.prediction.reshape(columns.n_rows, -1)
         given = np.vstack([given, fit.T])
-    left = main_effects(known, response, problem.prior.n_rows, columns.n_columns, given)
-    weighted = response.design.row_weights[:, None] * left.residuals
+    left = main_effects(columns, found.effects.terms, response, given)
 
-    chances = _test_best_pairs(problem, weighted)
+    chances = _test_best_pairs(problem, left)
     taken = {product[:2] for product in found.products}
     new = [pair for pair in chances if chances[pair] <= tuning.pair_level]
     new = sorted({*new} - taken, key=chances.__getitem__)[: tuning.most_products]
-    if not new:
-        return found
-    scores, shapes = score_pairs(columns, np.array(new), left, response)
-    over_all_pairs = p_values(scores, columns.n_columns, weighted.shape[1])
-    products = []
-    for pair, shape, score, chance in zip(
-        new, shapes, scores, over_all_pairs, strict=True
-    ):
-        a, b = fit_factors(columns.take(pair), shape, weighted, tuning)
-        products.append(Product(*pair, a, b, float(score), float(chance)))
+    pairs = np.array(new, np.intp).reshape(-1, 2)
+    scores, shapes = score_pairs(columns, pairs, left, response)
+    products = [
+        make_product(problem, pair, own, score, left)
+        for pair, own, score in zip(pairs, shapes, scores, strict=True)
+    ]
     return replace(found, products=(*found.products, *products))
 
 
-def _test_best_pairs(
-    problem: Problem, residuals: Floats
-) -> dict[tuple[int, int], float]:
-    """Give each group's best pair a p-value against (n, k) residuals.
+def _test_best_pairs(problem: Problem, left: Leftover) -> dict[tuple[int, int], float]:
+    """Give p-values to the best products of a scan within the groups.
 
-    It is the score test of the product of the two normal scores. The groups share the
-    level evenly, and each shares its part among its pairs and the k targets.
+    The groups share the level evenly, and each shares its part among its pairs and the
+    targets.
     """
-    groups, tuning, n_rows = problem.groups, problem.tuning, problem.columns.n_rows
-    width = max(tuning.inner_pair_cells // n_rows, 1)
+    groups, design = problem.groups, problem.response.design
+    weights = design.row_weights
+    scanned = _scan(problem, weights[:, None] * left.residuals)
+    best = nlargest(n_tested_pairs(problem), scanned, key=attrgetter("fit"))
+    if not best:
+        return {}
+
+    products = np.transpose([each.values for each in best])
+    terms = linear_residuals(left.basis, products, weights).T
+    # A product that the main effects span is left with rounding, and stays near 0.
+    terms /= np.sqrt(terms**2 @ weights + 1e-6 * design.n_rows)[:, None]
+    z = z_scores(terms, left.residuals.T, design, left.basis.shape[1])
+
+    sizes = groups.sizes(np.arange(groups.count))
+    n_pairs = count_pairs(sizes[[each.group for each in best]])
+    n_tests = np.count_nonzero(sizes > 1) * n_pairs * z.shape[1]
+    chances = n_tests * chdtrc(1, (z**2).max(axis=1))
+    return dict(zip([each.pair for each in best], chances.tolist(), strict=True))
+
+
+def _scan(problem: Problem, residuals: Floats) -> Iterator[BestProduct]:
+    """Find the product in each group that best fits (n, k) weighted residuals."""
+    groups, tuning = problem.groups, problem.tuning
+    width = max(tuning.inner_pair_cells // problem.columns.n_rows, 1)
     best = problem.highest(problem.first_screen.priorities, width)
     sizes = groups.sizes(best)
-    tested = np.sort(best[(sizes > 1) & (sizes <= tuning.widest_paired_group)])
-    n_tested = np.count_nonzero(groups.sizes(np.arange(groups.count)) > 1)
-    units = residuals / np.linalg.norm(residuals, axis=0).clip(1e-300)
+    scanned = np.sort(best[(sizes > 1) & (sizes <= tuning.widest_paired_group)])
+    read = read_by_group(problem.columns, groups, scanned, "scores")
+    for group, owners, scores in read:
+        fits = _fits_of_products(scores, residuals) * (owners[:, None] < owners)
+        first, second = np.unravel_index(fits.argmax(), fits.shape)
+        if fits[first, second] > 0:
+            pair = int(owners[first]), int(owners[second])
+            yield BestProduct(group, pair, scores[first] * scores[second], fits.max())
 
-    chances = {}
-    for _, owners, scores in read_by_group(problem.columns, groups, tested, "scores"):
-        squared_sums = np.max([(scores * r @ scores.T) ** 2 for r in units.T], axis=0)
-        squares = scores**2
-        is_pair = owners[:, None] < owners
-        statistics = is_pair * squared_sums / (squares @ squares.T).clip(1e-9)
-        first, second = np.unravel_index(statistics.argmax(), statistics.shape)
-        n_tests = n_tested * is_pair.sum() * units.shape[1]
-        chance = chdtrc(1, problem.prior.n_rows * statistics[first, second])
-        chances[int(owners[first]), int(owners[second])] = float(n_tests * chance)
-    return chances
+
+def _fits_of_products(features: Floats, residuals: Floats) -> Floats:
+    """Return the largest share of (n, k) residuals that each product fits: (m, m)."""
+    units = residuals / np.linalg.norm(residuals, axis=0).clip(1e-300)
+    squared_sums = np.max([(features * r @ features.T) ** 2 for r in units.T], axis=0)
+    squares = features**2
+    return squared_sums / (squares @ squares.T).clip(1e-9)

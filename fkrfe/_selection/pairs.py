@@ -8,9 +8,12 @@ from itertools import combinations
 import numpy as np
 
 from fkrfe._data import Floats, Indices, join, largest
+from fkrfe._learners.effects import Terms
 from fkrfe._learners.pairs import (
     Leftover,
     Product,
+    count_pairs,
+    effects_among,
     fit_factors,
     main_effects,
     p_values,
@@ -24,10 +27,6 @@ from fkrfe._selection.problem import Problem
 from fkrfe._tuning import Tuning
 
 WIDEST_SCAN = 500_000  # for a scan of all pairs, which then takes minutes
-
-
-def count_pairs(n_columns: int) -> int:
-    return n_columns * (n_columns - 1) // 2
 
 
 def affords_all_pairs(
@@ -72,7 +71,12 @@ def scan_pairs(problem: Problem, found: Findings) -> Findings:
     )
     known = join(problem.keep, found.groups if found.log_odds > 0 else problem.keep)
     known = found.acting_columns(known, problem)
-    return replace(found, products=(*_find_products(problem, known, scans_all),))
+    if found.effects is None:  # Forests judge alone.
+        effects = effects_among(problem.columns, known, problem.response)
+    else:
+        effects = found.effects.terms
+    products = _find_products(problem, known, effects, scans_all)
+    return replace(found, products=tuple(products))
 
 
 def _anchors(problem: Problem) -> Indices:
@@ -83,10 +87,12 @@ def _anchors(problem: Problem) -> Indices:
     return problem.groups.union(problem.screened[:count])
 
 
-def _find_products(problem: Problem, known: Indices, scans_all: bool) -> list[Product]:
+def _find_products(
+    problem: Problem, known: Indices, effects: Terms, scans_all: bool
+) -> list[Product]:
     """Take the best pair while it is significant. Scan again for what it hid."""
     columns, y, tuning = problem.columns, problem.response, problem.tuning
-    table, products = columns.take(known), list[Product]()
+    products = list[Product]()
     leading = np.array(
         [*combinations(known[: tuning.leading_columns], 2)], np.intp
     ).reshape(-1, 2)
@@ -94,15 +100,14 @@ def _find_products(problem: Problem, known: Indices, scans_all: bool) -> list[Pr
     packed = cache(partial(columns.map_blocks, pack, problem.threads))
 
     def leftover() -> Leftover:
-        given = product_values(problem, products)
-        return main_effects(table, y, problem.prior.n_rows, columns.n_columns, given)
+        return main_effects(columns, effects, y, product_values(problem, products))
 
     left = leftover()
-    count = int(np.clip(tuning.tested_cells // columns.n_rows, *tuning.tested_pairs))
+    count = n_tested_pairs(problem)
     for _ in range(tuning.most_scans):
         # A target is not scanned if no product at all could fit it significantly.
         ceilings = score_ceilings(left, y.design)
-        chances = p_values(ceilings, columns.n_columns, len(ceilings))
+        chances = p_values(ceilings, count_pairs(columns.n_columns), len(ceilings))
         hopeful = left.residuals[:, chances <= tuning.pair_level]
         how = scan_targets(hopeful, y), count, problem.threads
         if not hopeful.size:
@@ -130,16 +135,34 @@ def _best(
     problem: Problem, pairs: Indices, left: Leftover
 ) -> tuple[Product, Indices] | None:
     """Fit the best pair if any is significant, and list those that are."""
-    columns, y, tuning = problem.columns, problem.response, problem.tuning
-    scores, shapes = score_pairs(columns, pairs, left, y)
-    chances = p_values(scores, columns.n_columns, left.residuals.shape[1])
-    if not (chances <= tuning.pair_level).any():
+    scores, shapes = score_pairs(problem.columns, pairs, left, problem.response)
+    n_pairs, n_targets = count_pairs(problem.columns.n_columns), left.residuals.shape[1]
+    are_significant = p_values(scores, n_pairs, n_targets) <= problem.tuning.pair_level
+    if not are_significant.any():
         return None
-    best, weighted = scores.argmax(), y.design.row_weights[:, None] * left.residuals
-    a, b = fit_factors(columns.take(pairs[best]), shapes[best], weighted, tuning)
-    first, second = pairs[best].tolist()
-    product = Product(first, second, a, b, float(scores[best]), float(chances[best]))
-    return product, pairs[chances <= tuning.pair_level]
+    best = scores.argmax()
+    product = make_product(problem, pairs[best], shapes[best], scores[best], left)
+    return product, pairs[are_significant]
+
+
+def n_tested_pairs(problem: Problem) -> int:
+    """Count the best pairs of a scan that get a test."""
+    affordable = problem.tuning.tested_cells // problem.columns.n_rows
+    return int(np.clip(affordable, *problem.tuning.tested_pairs))
+
+
+def make_product(
+    problem: Problem, pair: Indices, shapes: Indices, score: float, left: Leftover
+) -> Product:
+    """Fit the factors of a tested pair. Its p-value allows for all the pairs of X."""
+    columns, design = problem.columns, problem.response.design
+    weighted = design.row_weights[:, None] * left.residuals
+    a, b = fit_factors(columns.take(pair), shapes, weighted, problem.tuning)
+    chance = p_values(
+        np.array(score), count_pairs(columns.n_columns), weighted.shape[1]
+    )
+    first, second = pair.tolist()
+    return Product(first, second, a, b, float(score), float(chance))
 
 
 def product_values(problem: Problem, products: Sequence[Product]) -> Floats:

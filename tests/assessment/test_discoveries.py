@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from outcome_forms import make_response
+from problems import tuned
 from scipy import stats
 
 from fkrfe import FKRFE, KolmogorovFilter, assess
-from fkrfe._assessment.covariances import z_scores
 from fkrfe._assessment.discoveries import DEFAULT, Method, finding_p_values, step_up
 from fkrfe._threads import one_blas_thread
 from fkrfe._validation import read_training
@@ -32,17 +31,6 @@ def test_the_rule_counts_the_untested_columns(p_values, n_untested):
     levels = np.array([m * own / np.sum(p <= own) for own in p])
     expected = [levels[p >= own].min(initial=1) for own in p]
     np.testing.assert_allclose(step_up(p, m), expected, atol=1e-12)
-
-
-def test_z_is_near_students_where_the_noise_is_even():
-    X, noise = draw(0, 2000, 5)
-    X, y = X - X.mean(axis=0), 0.1 * X[:, 0] + noise
-    units, errors = (X / np.linalg.norm(X, axis=0)).T, (y - y.mean())[:, None]
-    fits = [stats.linregress(x, y) for x in X.T]
-    expected = [fit.slope / fit.stderr for fit in fits]
-    np.testing.assert_allclose(
-        z_scores(units, errors, make_response(y), 0, 0.2)[:, 0], expected, rtol=0.06
-    )
 
 
 def test_a_weak_column_shows_given_the_strong_and_curves_count():
@@ -145,18 +133,18 @@ def test_stand_ins_for_a_common_factor_are_not_listed():
 
 def test_rare_flags_meet_a_rare_class_by_chance():
     flags = [1.0 * (draw(seed, p=500)[0] > 1.8) for seed in range(5)]
-    y, unguarded = np.arange(150) < 10, Method(most_shift=np.inf)
+    y, unguarded = np.arange(150) < 10, tuned(most_shift=np.inf)
     assert not any(listed(X, y) for X in flags)
-    assert any(listed(X, y, method=unguarded) for X in flags)
+    assert any(listed(X, y, settings=unguarded) for X in flags)
 
 
 def test_uneven_noise_is_no_effect_on_the_mean():
-    n_robust = n_plain = 0
+    n_robust, n_plain, plain = 0, 0, tuned(has_robust_tests=False)
     for seed in range(20):
         X, noise = draw(seed, p=20)
         X = np.exp(X[:, :1]) * X
         n_robust += bool(listed(X, X[:, 0] * noise))
-        n_plain += bool(listed(X, X[:, 0] * noise, method=Method(is_robust=False)))
+        n_plain += bool(listed(X, X[:, 0] * noise, settings=plain))
     assert n_robust <= 4 < n_plain
 
 

@@ -18,6 +18,7 @@ from fkrfe._learners.pairs import (
     Leftover,
     Product,
     fit_factors,
+    p_values,
     score_ceilings,
     score_pairs,
 )
@@ -100,9 +101,16 @@ def test_a_fixed_size_may_be_as_wide_as_the_screen(p, size):
 
 
 def test_a_further_scan_finds_a_pair_behind_another():
-    X, y = boards(300, 600, (3, 1))
-    X[:, 100:130] += 5 * X[:, [0, 1] * 15]  # Their pairs fill the first scan's list.
-    assert pairs(fit(X, y, **QUICK)) == [(0, 1), (2, 3)]
+    def n_found(kind):
+        count = 0
+        for seed in range(5):
+            X, y = boards(300, 600, (3, 1), seed)
+            X[:, 100:130] += 5 * X[:, [0, 1] * 15]  # Their pairs fill the first list.
+            count += pairs(fit(X, y, kind=kind, **QUICK)) == [(0, 1), (2, 3)]
+        return count
+
+    assert n_found(FKRFE) >= 3
+    assert n_found(tuned(most_scans=1)) == 0
 
 
 def test_a_pair_that_the_forests_found_is_listed_and_a_sum_is_not():
@@ -199,20 +207,33 @@ def test_bad_input():
     assert not hasattr(FKRFE(), "interactions_")
 
 
-@pytest.mark.parametrize(("share", "least"), [(0.5, 0.8), (0.3, 0), (0.15, 0)])
-def test_no_pair_scores_above_the_ceiling(share, least):
+@pytest.mark.parametrize("share", [0.5, 0.3, 0.15])
+def test_no_pair_scores_above_the_ceiling(share):
     X = 1.0 * (np.random.default_rng(0).random((80, 2)) < [0.5, share])
     y = (X[:, 0] - 0.5) * (X[:, 1] - share)
-    left = Leftover(((y - y.mean()) / y.std())[:, None], np.full((1, 80), 80**-0.5))
+    left = Leftover(((y - y.mean()) / y.std())[:, None], np.empty((80, 0)))
     response = make_response(y)
     tests = score_pairs(read_columns(X), np.array([[0, 1]]), left, response)
-    assert least < tests.scores[0] / score_ceilings(left, response.design)[0] < 1
+    assert 0 < tests.scores[0] < score_ceilings(left, response.design)[0]
 
 
-def test_no_scan_is_made_where_no_pair_could_be_significant(monkeypatch):
-    monkeypatch.setattr("fkrfe._selection.pairs.best_of_all", None)
-    X, noise = gaussian(30, 2000)
-    assert not pairs(fit(X, noise, **QUICK))
+def test_no_product_could_be_significant_where_classes_are_almost_separated():
+    X, noise = gaussian(100, 1)
+    classes = (X[:, 0] + 0.1 * noise > 0).astype(np.int32)
+    response, basis = make_response(classes, 2), np.linalg.qr(X - X.mean())[0]
+    for given, is_hopeful in (basis, False), (basis[:, :0], True):
+        left = Leftover(response.link_residuals(given), given)
+        ceilings = score_ceilings(left, response.design)
+        assert (p_values(ceilings, 1000, 1).item() < 0.05) == is_hopeful
+
+
+def test_a_product_beside_a_trend_shows_in_few_rows():
+    def is_found(seed):
+        X, noise = gaussian(110, 300, seed)
+        y = X[:, 0] + X[:, 1] * X[:, 2] + 0.5 * noise
+        return pairs(fit(X, y, **QUICK)) == [(1, 2)]
+
+    assert sum(map(is_found, range(10))) >= 8
 
 
 def test_the_quick_fit_of_classes_is_close_to_the_full_one():

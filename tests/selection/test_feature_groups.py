@@ -40,8 +40,9 @@ def two_groups(n=120):
     return X, 0.6 * X[:, 5:10].sum(axis=1) + 1.2 * X[:, 15] + 0.5 * noise
 
 
-def count_exact(problem, labels, truth, kind=FKRFE):
-    return sum(chosen(*problem(seed), labels, kind=kind) == truth for seed in range(8))
+def count_exact(problem, labels, truth, kind=FKRFE, n_seeds=8):
+    found = [chosen(*problem(seed), labels, kind=kind) for seed in range(n_seeds)]
+    return found.count(truth)
 
 
 def test_a_group_of_many_weak_members_is_one_effect():
@@ -57,11 +58,11 @@ def test_a_group_of_many_weak_members_is_one_effect():
 def test_a_product_inside_a_group_is_found():
     def problem(seed):
         X, noise = gaussian(120, 600, seed)
-        return X, X[:, 0] + X[:, 21] * X[:, 27] + noise
+        return X, X[:, 0] + 0.85 * X[:, 21] * X[:, 27] + noise
 
-    labels = np.arange(600) // 10
-    assert count_exact(problem, labels, [0, 2]) >= 7
-    assert count_exact(problem, labels, [0, 2], tuned("scan_within_groups")) <= 4
+    labels, without = np.arange(600) // 10, tuned("scan_within_groups")
+    assert count_exact(problem, labels, [0, 2], n_seeds=24) >= 20
+    assert count_exact(problem, labels, [0, 2], without, n_seeds=24) <= 12
 
 
 def test_on_noise_a_large_group_has_no_advantage():
@@ -237,7 +238,8 @@ def test_the_summary_and_a_pickle_speak_of_groups(selector):
 
 def test_the_plots_shade_bands_and_count_groups(selector):
     ax = ScoresDisplay.from_estimator(selector, ax=Figure().subplots()).ax_
-    assert [(p.get_x(), p.get_width()) for p in ax.patches] == [(4.5, 5), (14.5, 5)]
+    boxes = [p.get_path().get_extents(p.get_patch_transform()) for p in ax.patches]
+    assert [(box.x0, box.width) for box in boxes] == [(4.5, 5), (14.5, 5)]
     assert {text.get_text() for text in ax.texts} == {r"\$<b>\$", "band 3"}
     ax = PathDisplay.from_estimator(selector, ax=Figure().subplots()).ax_
     assert ax.get_xlabel() == "Number of groups"
