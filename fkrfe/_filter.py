@@ -202,8 +202,8 @@ class KolmogorovFilter(ColumnSelector, VersionedEstimator):
                 groups,
                 estimator=self,
                 covariates=covariates,
+                is_screened_once=self.k not in _ERROR_RATES,
             )
-            data.columns.is_screened_once = self.k not in _ERROR_RATES
             has_size = not isinstance(self.k, str)
             size = int(self.k) if has_size else paper_size(len(data.rows))
             feature_groups = read_groups(self.feature_groups, data.columns)

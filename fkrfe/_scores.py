@@ -70,8 +70,7 @@ def fused_kolmogorov(
     """
     check_n_slices(n_slices)
     with Threads(n_jobs) as threads:
-        data = read_training(X, y, task=task)
-        data.columns.is_screened_once = True
+        data = read_training(X, y, task, is_screened_once=True)
         return score_columns(data.columns, data.response, n_slices, threads)
 
 
@@ -135,8 +134,7 @@ def kolmogorov_test(
     """
     check_n_slices(n_slices)
     with Threads(n_jobs) as threads:
-        data = read_training(X, y, task=task)
+        data = read_training(X, y, task, is_screened_once=True)
         columns, response = data.columns, data.response
-        columns.is_screened_once = True
         scores = score_columns(columns, response, n_slices, threads)
         return scores, marginal_p_values(scores, columns, response, n_slices, threads)

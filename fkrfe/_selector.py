@@ -420,7 +420,9 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
                     "X, y, sample_weight, groups or covariates are not the same as at "
                     "fit, so reselect fits anew. Pass it all that fit was given."
                 )
-            elif config.rule in BY_LOSS or self._has_path_of(config, data):
+            elif config.rule in BY_LOSS or self._selection.has_path_of(
+                self._config(), config, data.columns.n_rows
+            ):
                 return new._adopt(new._selection.by(config.rule), config, data, threads)
             return new.fit(X, y, sample_weight, groups, covariates=covariates)
 
@@ -692,31 +694,6 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
         screened = self._selection.screened
         table = data.columns.take(screened)
         return self._fingerprint == fingerprint(data.response, screened, table)
-
-    def _has_path_of(self, other: Config, data: Training) -> bool:
-        """Tell whether a fit with another size rule would try the same sets."""
-        own, n_rows = self._config(), data.columns.n_rows
-        had_reference = (self.path_["learner"] != "forest").any()
-        if self._groups.are_given and other.size != own.size:
-            # A screen passes at least as many groups as are asked for.
-            n_screened = self.path_["n_groups"][0] - len(self._kept_groups)
-            if own.size >= n_screened or other.size > n_screened:
-                return False
-        if other.ample_size != own.ample_size and had_reference:
-            # These are the sets after which the residuals were due to be screened.
-            record = self._selection.record
-            are_due = record["learner"] == "additive"
-            are_due &= record["round"] < record["round"][-1]
-            largest = record["n_features"][are_due].max(initial=0)
-            if largest > min(other.ample_size, own.ample_size):
-                return False
-        return (
-            other.visited_size == own.visited_size
-            and other.screen_width(n_rows) == own.screen_width(n_rows)
-            and other.forests_alone != had_reference
-            and self._stages(other) == self._stages(own)
-            and (other.forests_alone or self._selection.verdict is not None)
-        )
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

@@ -12,7 +12,7 @@ import numpy as np
 from fkrfe._columns import Columns
 from fkrfe._columns.reading import open_columns
 from fkrfe._data import Floats, Indices, Table
-from fkrfe._estimators.formula import Factor, LinearModel, Terms
+from fkrfe._estimators.formula import Factor, FormulaTerms, LinearModel
 from fkrfe._estimators.linear import independent_weights
 from fkrfe._learners.features import Features
 from fkrfe._learners.ridge import Components, Ridge
@@ -44,7 +44,7 @@ def fit_all_columns(
         fits = [Ridge.tuned(y, components) for y in data.response.likelihoods(weights)]
         coefficients = np.hstack([fit.coefficients for fit in fits])
     no_products = np.empty((0, 2), np.intp)
-    terms = Terms([*map(Factor, range(width))], np.zeros(width), no_products)
+    terms = FormulaTerms([*map(Factor, range(width))], np.zeros(width), no_products)
     model = LinearModel()._hold(terms, coefficients, width, {}, data.response)
     return model, features[n:]
 

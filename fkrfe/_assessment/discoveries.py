@@ -35,13 +35,13 @@ class Method:
     """The parts of the method. benchmarks/q_values.py switches off one at a time."""
 
     holds_effects: bool = True  # whether the reference model's effects are held
-    # Findings with so low a q-value are held too, in a second round of tests. So is
-    # each of their terms that has so low a p-value.
+    # Findings with a q-value below this are held too, in a second round of tests, by
+    # those of their terms whose p-values are below it.
     clear: float = 0.05
     curve_weight: float = 1 / 16  # a curve's share of the level, over the trend's
     linkage: float = 0.5  # the r^2 from which two columns are one finding
     tests_loci: bool = True  # whether a lead is tested without its linked leads too
-    # A principal component is held too, if it explains as much as so many columns
+    # A principal component is held too, if it explains as much as this many columns
     # beyond what chance gives it.
     least_factor: float = 20
 

@@ -23,9 +23,9 @@ from fkrfe._threads import Threads, ranges
 Work = Callable[[Block], NDArray[Any]]
 Results = Iterator[NDArray[Any]]
 Levels = dict[int, list[Any]]
-# (n, n_terms) whole numbers, as floats whose sums are exact, or as a CSR array of
+# (n, n_summands) whole numbers, as floats whose sums are exact, or as a CSR array of
 # integers that are not negative
-Terms = Any
+Summands = Any
 
 _LARGEST_BLOCK = 2**20  # values: some milliseconds of work, and 8 MB if it is a copy
 _SMALLEST_BLOCK = 2**18  # less would not repay the cost of handing it to a thread
@@ -43,7 +43,6 @@ class Columns(ABC):
 
     is_lazy = False  # whether reading a few columns can cost a pass over all of X
     streams = True  # whether `each_block` holds only a few results at a time
-    is_screened_once = False  # A caller sets this if it reads no more after one screen.
 
     def __init__(
         self, shape: tuple[int, ...], names: Sequence[Any] | None = None
@@ -70,6 +69,7 @@ class Columns(ABC):
         self.ordered: dict[int, bool] = {}
         self._cache: dict[int, NDArray[Any]] = {}  # of columns that are slow to read
         self._rows: Indices | slice = slice(None)  # those that are kept
+        self._is_screened_once = False
 
     @cached_property
     def n_rows(self) -> int:
@@ -81,9 +81,16 @@ class Columns(ABC):
         return [index for index in self.levels if self._n_unordered(index)]
 
     def prepare(
-        self, rows: Indices | None = None, levels: Levels | None = None
+        self,
+        rows: Indices | None = None,
+        levels: Levels | None = None,
+        is_screened_once: bool = False,
     ) -> None:
-        """Keep only `rows`, and find the categories' levels unless they are given."""
+        """Keep only `rows`, and find the categories' levels unless they are given.
+
+        If X `is_screened_once`, and not read again, a copy of it would not pay.
+        """
+        self._is_screened_once = is_screened_once
         if rows is not None and len(rows) < self.n_rows:
             self._rows = rows
             self.n_rows = len(rows)
@@ -121,9 +128,9 @@ class Columns(ABC):
         return gather(self.each_block(work, threads), self.n_columns)
 
     def map_sums(
-        self, work: Work, terms: Callable[[], Terms], threads: Threads
+        self, work: Work, summands: Callable[[], Summands], threads: Threads
     ) -> NDArray[Any]:
-        """Do as `map_blocks`, for work that can finish from the `Sums` of its terms.
+        """Do as `map_blocks`, for work that can finish from the `Sums` of its summands.
 
         Where X lies in chunks of rows, a block may hold those in place of its values.
         """

@@ -16,7 +16,7 @@ _N_LOOKS = 10  # at the cluster, in that time
 
 # Dask begins to spill at this share of a worker's memory.
 _TARGET_SHARE = 0.6
-# A worker holds about so many chunks at once: read, decoded, joined and being sent.
+# A worker holds about this many chunks at once: read, decoded, joined and being sent.
 _CHUNKS_HELD = 4
 # A result may take this share of a thread's memory. With a ninth, workers that added up
 # such results paused and spilled, and took twice as long.

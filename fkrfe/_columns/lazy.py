@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from fkrfe._columns import cluster
 from fkrfe._columns.arrays import as_plain_piece, open_piece
-from fkrfe._columns.base import Columns, Results, Terms, Work, gather
+from fkrfe._columns.base import Columns, Results, Summands, Work, gather
 from fkrfe._columns.spool import Spool
 from fkrfe._columns.sums import (
     MOST_VALUES,
@@ -32,12 +32,12 @@ from fkrfe._data import Indices, issparse
 from fkrfe._threads import Threads, ranges
 
 _TILE = 2**21  # bytes that are asked for at once, unless one chunk is larger
-_N_SLABS = 10  # No more of X than one of so many slabs is read from its file at once.
+_N_SLABS = 10  # X is read from its file in at least this many slabs.
 _WIDEST_SLAB = 2**30  # bytes
-_N_PARTS = 32  # X goes to a spool, and comes back, in about so many parts.
+_N_PARTS = 32  # X goes to a spool, and comes back, in about this many parts.
 _LARGEST_PART = 2**27  # bytes
 _SMALL_CHUNK_BYTES = 2**25  # A chunk of a Dask array may always grow so large.
-_SMALL_SUMS_BYTES = 2**27  # Sums may take so much, unless a worker has a limit.
+_SMALL_SUMS_BYTES = 2**27  # Sums may take this much, unless a worker has a limit.
 _STRIP = 2**20  # bytes that are summed at once, in the cache
 _USUAL_VALUES = 3  # in a column of few values, as in genotypes
 
@@ -64,15 +64,15 @@ class LazyColumns(Columns):
     _may_add_up = True  # until a screen has had to give that up
 
     def map_sums(
-        self, work: Work, terms: Callable[[], Terms], threads: Threads
+        self, work: Work, summands: Callable[[], Summands], threads: Threads
     ) -> NDArray[Any]:
         # A selection asks for scattered columns dozens of times, and so needs the spool
         # anyway. Its screens then read that, at 0.7 ns for a genotype. Adding up takes
         # 1.5 ns, and would read X again for each screen.
         can_add_up = self._may_add_up and self._is_by_rows
-        if can_add_up and (self.is_screened_once or self._spool is None):
+        if can_add_up and (self._is_screened_once or self._spool is None):
             with suppress(NotSummableError):
-                results = self._each_sum(work, narrowed(terms()), threads)
+                results = self._each_sum(work, narrowed(summands()), threads)
                 return gather(results, self.n_columns)
             self._may_add_up = False
         return self.map_blocks(work, threads)
@@ -89,8 +89,8 @@ class LazyColumns(Columns):
         """Whether a pass over whole columns would reread or shuffle the chunks."""
 
     @abstractmethod
-    def _each_sum(self, work: Work, terms: Terms, threads: Threads) -> Results:
-        """Do as `each_block` on the sums of the terms, or raise `NotSummableError`."""
+    def _each_sum(self, work: Work, summands: Summands, threads: Threads) -> Results:
+        """Do as `each_block` on the sums of `summands`, or raise `NotSummableError`."""
 
     @abstractmethod
     def _each_block_in_place(
@@ -113,7 +113,12 @@ class LazyColumns(Columns):
         return None
 
     def _plan_bands(
-        self, terms: Terms, edges: Indices, width: int, itemsize: float, room: float
+        self,
+        summands: Summands,
+        edges: Indices,
+        width: int,
+        itemsize: float,
+        room: float,
     ) -> Iterator[tuple[slice, Band]]:
         """Yield the range of the chunks and the `Band`, for each band with kept rows.
 
@@ -121,7 +126,9 @@ class LazyColumns(Columns):
         enough of them to outweigh its sums, and to show if a column has too many
         values. Its sums take at most `room` bytes.
         """
-        value_bytes = terms.shape[1] * terms.dtype.itemsize + 8  # with the value itself
+        value_bytes = (
+            summands.shape[1] * summands.dtype.itemsize + 8
+        )  # with the value itself
         column_bytes = max(_USUAL_VALUES * value_bytes, (MOST_VALUES + 1) * itemsize)
         if width * column_bytes > room:
             raise NotSummableError
@@ -134,7 +141,7 @@ class LazyColumns(Columns):
         for chunks in ranges(len(edges) - 1, n_stacked):
             start, stop = kept.searchsorted(edges[[chunks.start, chunks.stop]])
             if start < stop:
-                rows, own = kept[start:stop] - edges[chunks.start], terms[start:stop]
+                rows, own = kept[start:stop] - edges[chunks.start], summands[start:stop]
                 yield chunks, Band(rows, own, self.codes, strip_width, most_values)
 
     def _each_slab(
@@ -207,11 +214,11 @@ class StoredColumns(LazyColumns):
     def _fetch(self, ascending: Indices) -> Any:
         return self._read(np.arange(self.shape[0]), ascending)
 
-    def _each_sum(self, work: Work, terms: Terms, threads: Threads) -> Results:
+    def _each_sum(self, work: Work, summands: Summands, threads: Threads) -> Results:
         edges, p = self._part_edges, self.n_columns
         room = np.clip(self._n_bytes / _N_SLABS, _SMALL_SUMS_BYTES, _WIDEST_SLAB)
         totals: list[Tally] = []
-        for parts, band in self._plan_bands(terms, edges, p, self._itemsize, room):
+        for parts, band in self._plan_bands(summands, edges, p, self._itemsize, room):
             chunk = self._array[edges[parts.start] : edges[parts.stop]]
             tallies = band.tally([chunk], threads)
             add = partial(add_tallies, most_values=band.most_values)
@@ -335,7 +342,7 @@ class DaskColumns(LazyColumns):
     def _is_by_rows(self) -> bool:
         return self._array.numblocks[0] > 1
 
-    def _each_sum(self, work: Work, terms: Terms, threads: Threads) -> Results:
+    def _each_sum(self, work: Work, summands: Summands, threads: Threads) -> Results:
         """Sum each band on a worker, and add up each column of chunks in a tree.
 
         Each band reports whether it has failed. So the first with too many values ends
@@ -346,7 +353,7 @@ class DaskColumns(LazyColumns):
         array = array.rechunk({0: tuple(filter(None, array.chunks[0]))})
         edges, width = np.cumsum([0, *array.chunks[0]]), array.chunksize[1]
         room = max(chunk_bytes, cluster.room_for_result(_SMALL_SUMS_BYTES))
-        bands = [*self._plan_bands(terms, edges, width, array.itemsize, room)]
+        bands = [*self._plan_bands(summands, edges, width, array.itemsize, room)]
         most_values = bands[0][1].most_values
         parcels = [(span, delayed(_Parcel(band.tally))) for span, band in bands]
         parcel, results = delayed(_Parcel(work)), []

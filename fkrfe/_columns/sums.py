@@ -1,6 +1,6 @@
 """Sums over the rows at each value of a column, which add up across chunks of rows.
 
-A screen sees a column only through the sums of some whole numbers, its *terms*, over
+A screen sees a column only through the sums of some whole numbers, its *summands*, over
 the rows up to each of the column's values. A column of few values has few such sums,
 and whole numbers add up alike in any order. So each chunk of rows is summed where it
 lies, and a screen finishes from the totals with the same bits as from the column.
@@ -24,7 +24,7 @@ from fkrfe._columns.arrays import (
     checked_by_columns,
     open_piece,
 )
-from fkrfe._columns.base import Terms
+from fkrfe._columns.base import Summands
 from fkrfe._columns.values import MissingCodes
 from fkrfe._data import Block, Floats, Indices, issparse
 from fkrfe._simd import level_code
@@ -45,7 +45,7 @@ class Sums:
     """Stands for the values of a `Block` of k columns, and is indexed as those are."""
 
     n_rows: int
-    # (1 + n_values, n_terms, k): each term's sum over no rows, and then over the rows
+    # (1 + n_values, n_summands, k): the sums over no rows, and then over the rows
     # up to each value. A missing value is in no sum.
     up_to: NDArray[Any]
 
@@ -61,7 +61,7 @@ class Tally(NamedTuple):
     """The sums at each value of k columns, over some of the rows."""
 
     values: Floats  # (n_values, k) padded with NaN, or (n_values, 1) if they are shared
-    sums: NDArray[Any]  # (n_values, n_terms, k)
+    sums: NDArray[Any]  # (n_values, n_summands, k)
 
     def as_block(self, n_rows: int) -> Block:
         """Put a tally of all the rows in the order of its values, for a screen."""
@@ -75,7 +75,7 @@ class Band:
     """Some consecutive rows of X, which are summed in *strips* of a few columns."""
 
     rows: Indices  # the positions of the kept rows in the band
-    terms: Terms  # (len(rows), n_terms)
+    summands: Summands  # (len(rows), n_summands)
     codes: MissingCodes
     strip_width: int
     most_values: int
@@ -83,8 +83,8 @@ class Band:
     def tally(self, chunks: Sequence[Any], threads: Threads) -> Iterator[Tally]:
         """Yield the tally of each strip. The band is the `chunks`, top to bottom."""
         pieces: list[Any] = [open_piece(_sliceable(own), self.codes) for own in chunks]
-        sum_rows, dtype = _row_summer(self.terms), self.terms.dtype
-        totals = self.terms.sum(axis=0).astype(dtype)[:, None]
+        sum_rows, dtype = _row_summer(self.summands), self.summands.dtype
+        totals = self.summands.sum(axis=0).astype(dtype)[:, None]
         # Each thread keeps its masks. New ones would double the time on Dask's workers.
         shape = self.most_values + 1, len(self.rows) * self.strip_width
         scratch: dict[int, Mask] = defaultdict(lambda: np.empty(shape, bool))
@@ -109,16 +109,16 @@ class Band:
         return threads.map(run, ranges(pieces[0].n_columns, self.strip_width))
 
 
-def _row_summer(terms: Terms) -> Callable[[Mask], NDArray[Any]]:
-    """Return a function that sums the terms under an (n, k) mask: (n_terms, k)."""
-    if issparse(terms):
-        by_term = narrowed(terms).T
-        return lambda mask: by_term @ mask.view(np.uint8)
+def _row_summer(summands: Summands) -> Callable[[Mask], NDArray[Any]]:
+    """Return a function that adds them up under an (n, k) mask: (n_summands, k)."""
+    if issparse(summands):
+        by_summand = narrowed(summands).T
+        return lambda mask: by_summand @ mask.view(np.uint8)
     # The kernel of the trends skips most rows, and so takes half of the time of BLAS.
     # It needs vectors that add up to 0, which one more row sees to. The trend of True
     # is then n + 1 above that of False.
-    n, width = terms.shape
-    vectors = np.vstack([terms, -terms.sum(axis=0)])
+    n, width = summands.shape
+    vectors = np.vstack([summands, -summands.sum(axis=0)])
     vectors = np.pad(vectors, [(0, 0), (0, -width % _kolmogorov.CHUNK_SIZE)])
 
     def sum_rows(mask: Mask) -> Floats:
@@ -128,12 +128,12 @@ def _row_summer(terms: Terms) -> Callable[[Mask], NDArray[Any]]:
     return sum_rows
 
 
-def narrowed(terms: Terms) -> Terms:
-    """Give sparse terms the smallest type that holds their sums, often a byte."""
-    if not issparse(terms):
-        return terms
-    dtype = np.min_scalar_type(terms.sum(axis=0).max())
-    return scipy.sparse.csr_array(terms, dtype=dtype)
+def narrowed(summands: Summands) -> Summands:
+    """Give sparse summands the smallest type that holds their sums, often a byte."""
+    if not issparse(summands):
+        return summands
+    dtype = np.min_scalar_type(summands.sum(axis=0).max())
+    return scipy.sparse.csr_array(summands, dtype=dtype)
 
 
 def add_tallies(*tallies: Tally, most_values: int) -> Tally:
@@ -195,8 +195,8 @@ def _sliceable(chunk: Any) -> Any:
     return checked_by_columns(chunk)
 
 
-def terms_by_label(labels: NDArray[Any], amounts: NDArray[Any] | int) -> Terms:
-    """Return sparse terms, in which row i adds `amounts[s, i]` to `labels[s, i]`.
+def summands_by_label(labels: NDArray[Any], amounts: NDArray[Any] | int) -> Summands:
+    """Return sparse summands, in which row i adds `amounts[s, i]` to `labels[s, i]`.
 
     `labels` has shape (n_slicings, n), and `amounts` is broadcast to that.
     """

@@ -371,17 +371,13 @@ def _error_and_score(prediction: Floats, y: SingleTarget) -> tuple[float, float]
         return np.nan, np.nan
     weights = y.design.row_weights[scored]
     with np.errstate(over="ignore"):
-        error = float(
-            (y.row_errors(prediction)[scored] * weights).sum() / weights.sum()
-        )
+        error = float(np.average(y.row_errors(prediction)[scored], weights=weights))
 
     target = y.for_trees
     predicted, observed = prediction[scored], target.values[scored]
     if target.n_classes:
-        return error, float(
-            (predicted.argmax(axis=1) == observed).sum() / len(observed)
-        )
-    deviations = observed - observed.sum() / len(observed)
+        return error, float(np.mean(predicted.argmax(axis=1) == observed))
+    if not (variance := observed.var()) > 0:
+        return error, np.nan
     errors = np.ldexp(predicted, -target.exponent) - observed
-    total = (deviations * deviations).sum()
-    return error, float(1 - (errors * errors).sum() / total) if total > 0 else np.nan
+    return error, float(1 - np.mean(errors**2) / variance)

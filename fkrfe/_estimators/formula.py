@@ -46,7 +46,7 @@ class Factor(NamedTuple):
         return f"{self.low!r} <= {name} < {self.high!r}"
 
 
-class Terms(NamedTuple):
+class FormulaTerms(NamedTuple):
     """The terms of a formula: f factors, and then q products of two of them."""
 
     factors: list[Factor]
@@ -154,7 +154,7 @@ class LinearModel(Model):
 
     def _hold(
         self,
-        terms: Terms,
+        terms: FormulaTerms,
         coefficients: Floats,
         n_columns: int,
         levels: Levels,
@@ -176,9 +176,9 @@ class LinearModel(Model):
         return self._classes
 
     @property
-    def _terms(self) -> Terms:
+    def _terms(self) -> FormulaTerms:
         factors = [Factor(*fields) for fields in self._factors]
-        return Terms(factors, self._fills, self._products)
+        return FormulaTerms(factors, self._fills, self._products)
 
     def _predict_table(self, table: Table) -> Floats:
         intercepts, slopes = self._coefficients[0], self._coefficients[1:]

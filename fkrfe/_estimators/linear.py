@@ -14,7 +14,7 @@ from fkrfe._columns.base import take_levels
 from fkrfe._composite import CovariateModel
 from fkrfe._data import Floats, Indices, Table
 from fkrfe._estimators.final import as_final, most_optimism, with_covariates
-from fkrfe._estimators.formula import LinearModel, Terms
+from fkrfe._estimators.formula import FormulaTerms, LinearModel
 from fkrfe._learners.features import Features
 from fkrfe._learners.least_squares import effective_rows
 from fkrfe._learners.ridge import Components, Ridge, limit_claim
@@ -34,7 +34,7 @@ def fit_linear(
     levels = take_levels(data.columns.levels, selected)
     whole, all_levels = with_covariates(data, table, levels)
     pairs = selection.products_among(selected)
-    terms = Terms.of(whole, all_levels, pairs, data.response.design.row_weights)
+    terms = FormulaTerms.of(whole, all_levels, pairs, data.response.design.row_weights)
 
     n_columns = len(whole.n_levels)
     by_column = np.full(n_columns, COVARIATES)
@@ -101,7 +101,7 @@ def _fair_claim(
 
 def _fit_terms(
     table: Table,
-    terms: Terms,
+    terms: FormulaTerms,
     blocks: Indices,
     response: Response,
     fair_claim: Callable[[float], float],
@@ -130,7 +130,7 @@ def _fit_terms(
     return terms.uncentred(coefficients) + 0.0  # The sum leaves no negative zero.
 
 
-def _scales(centred: Floats, terms: Terms, weights: Floats) -> Floats:
+def _scales(centred: Floats, terms: FormulaTerms, weights: Floats) -> Floats:
     """Return each term's standard deviation, or infinity for a constant.
 
     An indicator gets that of an even split, or a rare level would hardly be shrunk.

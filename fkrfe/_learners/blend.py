@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import softmax
 
 from fkrfe._data import Floats, Indices, Table
 from fkrfe._learners.effects import likeliest_variance
@@ -227,12 +228,7 @@ def mixing_weight(
     independent. The prior of w is uniform from 0 to 1, but for a `chance_of_zero`.
     """
     grid = np.linspace(0, 1, 21)
-    fits, mixes = np.array([first, second]).reshape(2, -1), np.array([1 - grid, grid])
-    # This is `unexplained` of each mix, from the inner products of the two fits.
-    products = (fits @ targets.ravel() @ mixes).clip(0)
-    squares = np.einsum("ig,ij,jg->g", mixes, fits @ fits.T, mixes)
-    totals = squares * np.vdot(targets, targets)
-    errors = (1 - products**2 / np.where(totals > 0, totals, 1)).clip(0)
+    errors = [unexplained(first + w * (second - first), targets) for w in grid]
     chances = _posterior(errors, n)
     chances[0] *= 1 + len(grid) * chance_of_zero / (1 - chance_of_zero)
     return float(chances @ grid / chances.sum())
@@ -252,9 +248,7 @@ def smooth_scores(
 
 def _posterior(errors: ArrayLike, n: float) -> Floats:
     """Weigh alternatives by the Gaussian likelihood of their left-out errors."""
-    logs = -n / 2 * np.log(np.add(errors, 1e-12))
-    likelihoods = np.exp(logs - logs.max())
-    return likelihoods / likelihoods.sum()
+    return softmax(-n / 2 * np.log(np.add(errors, 1e-12)))
 
 
 def _without_bias(fit: Floats, targets: Floats, optimism: Optimism) -> Floats:

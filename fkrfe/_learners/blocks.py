@@ -54,7 +54,7 @@ def read_by_group(
 def make_block(features: Floats, rows: Rows, most: int) -> Floats:
     """Centre (m, n) features, and scale their variances to add up to that of one.
 
-    More than `most` features give way to so many principal components.
+    More than `most` features give way to that many principal components.
     """
     block = rows.centre(features) / np.sqrt(len(features))
     return block if len(block) <= most else principal_components(block)[:most]

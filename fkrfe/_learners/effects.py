@@ -57,7 +57,7 @@ class Prior:
         return costs[: most + 1]
 
     def most_terms(self, n_stored: int) -> int:
-        """Return the size of the largest set, if a term has so many stored values."""
+        """Return the size of the largest set, if a term has `n_stored` values."""
         return max(int(min(self.n_rows / 2, self.tuning.effect_cells / n_stored)), 1)
 
     def cost(self, groups: Indices) -> float:

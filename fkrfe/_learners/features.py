@@ -183,7 +183,8 @@ def _indicators(table: Table) -> tuple[Indices, Indices]:
         return owners[0], levels[0]
     for j in np.flatnonzero(table.n_levels):
         common = by_frequency(table.values[:, j])[0]
-        levels.append(common[: 1 if len(common) == 2 else MOST_LEVELS])  # Of two, one.
+        # The indicator of the second of two levels would only repeat the first's.
+        levels.append(common[: 1 if len(common) == 2 else MOST_LEVELS])
         owners.append(np.full(len(levels[-1]), j))
     order = np.argsort(np.concatenate(owners), kind="stable")
     return np.concatenate(owners)[order], np.concatenate(levels)[order]

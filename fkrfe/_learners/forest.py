@@ -15,7 +15,7 @@ from fkrfe._trees.foreign import fit_on_even_bags, foreign_out_of_bag
 from fkrfe._trees.ranks import rank_table
 from fkrfe._tuning import Tuning
 
-SHORTLIST = 28  # Forests that judge alone take more care with so few columns.
+SHORTLIST = 28  # Forests that judge alone take more care from this many columns down.
 
 
 class Fit(Protocol):

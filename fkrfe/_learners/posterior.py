@@ -204,20 +204,20 @@ class Posterior:
         columns = np.where(partners == NO_COLUMN, firsts, NO_COLUMN)
         lengths = np.sqrt(self.squares[active]).clip(1e-6)
         overlaps = np.abs(self._overlaps.with_all(active)) / lengths[:, None]
-        likeness = overlaps[:, active] / lengths * (columns[active] != NO_COLUMN)
+        correlations = overlaps[:, active] / lengths * (columns[active] != NO_COLUMN)
         strength = np.linalg.norm(self._products[active], axis=1) / lengths
         by_strength = columns[active[np.argsort(-strength, kind="stable")]]
 
         def closest(is_column: NDArray[np.bool_], term: int) -> Indices:
-            """Find the like of each of a column's terms, in another term's column."""
+            """Match a column's terms to the most correlated ones of `term`'s column."""
             others = np.flatnonzero(columns == columns[term])
             return others[overlaps[np.ix_(is_column, others)].argmax(axis=1)]
 
-        copies = []  # the terms of each, and the place of the likest stronger term
+        copies = []  # each one's terms, and the most correlated stronger term's place
         is_stronger = np.zeros(len(active), bool)
         for column in dict.fromkeys(by_strength[by_strength != NO_COLUMN]):
             is_column = columns[active] == column
-            links = likeness[is_column].max(axis=0) * is_stronger
+            links = correlations[is_column].max(axis=0) * is_stronger
             is_stronger |= is_column
             if links.max() > self.prior.tuning.least_purity:
                 copies.append((is_column, links.argmax()))

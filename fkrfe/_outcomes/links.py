@@ -99,12 +99,12 @@ class Multinomial(Likelihood):
     indicators: Floats  # (n, k)
 
     def loss(self, scores: Floats) -> tuple[float, Floats]:
-        logs = _log_softmax(scores)
+        logs = log_softmax(scores)
         gradient = self.weights[:, None] * (np.exp(logs) - self.indicators)
         return -self.weights @ (self.indicators * logs).sum(axis=1), gradient
 
     def curvature(self, scores: Floats) -> float:
-        shares = np.exp(_log_softmax(scores))
+        shares = np.exp(log_softmax(scores))
         variances = (shares * (1 - shares)).sum(axis=1) / self.n_free
         return float(self.weights @ variances / self.weights.sum())
 
@@ -121,7 +121,7 @@ class Multinomial(Likelihood):
         return np.diff(coefficients) if coefficients.shape[1] == 2 else coefficients
 
 
-def _log_softmax(scores: Floats) -> Floats:
+def log_softmax(scores: Floats) -> Floats:
     """Do as SciPy does on each row, with the same bits and a third of its overhead."""
     shifted = scores - scores.max(axis=1, keepdims=True)
     return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))

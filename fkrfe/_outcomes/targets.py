@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from fkrfe._data import Floats, Indices, TreeTarget
 from fkrfe._outcomes.design import Design
+from fkrfe._outcomes.links import log_softmax
 
 
 @dataclass(frozen=True, eq=False)
@@ -351,7 +352,7 @@ class ClassTarget(SingleTarget):
 
         def loss(point: Floats) -> tuple[float, Floats]:
             logits = (by_cell @ point[:2]).reshape(labels.shape) + point[2:]
-            logs = logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
+            logs = log_softmax(logits)
             errors = shares * (np.exp(logs) - labels)
             gradient = np.concatenate([errors.ravel() @ by_cell, errors.sum(axis=0)])
             return -float(np.vdot(shares * labels, logs)), gradient

@@ -25,9 +25,9 @@ from fkrfe._screening.screen import Screen, screen, with_places_for_markers
 from fkrfe._threads import Threads, ranges
 
 # These only trade time and memory against the precision of the calibration.
-MOST_NULL_CELLS = 2**21  # rows times the shuffled columns,
-NULL_COLUMNS = 128, 1024  # of which there are at least and at most so many
-N_SHUFFLES = 32  # that those columns are shared among
+MOST_NULL_CELLS = 2**21  # rows times the shuffled columns
+NULL_COLUMNS = 128, 1024  # the least and the greatest number of those columns
+N_SHUFFLES = 32  # that they are shared among
 MOST_ROWS, MOST_MEMBERS = 256, 256  # on which a group's correlations are measured
 TAIL_SHARE = 0.05  # of the shuffled columns give the slope of an exponential tail
 _READ_CELLS = 2**21

@@ -23,8 +23,8 @@ from numpy.typing import NDArray
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._columns.base import Terms, Work
-from fkrfe._columns.sums import Sums, terms_by_label
+from fkrfe._columns.base import Summands, Work
+from fkrfe._columns.sums import Sums, summands_by_label
 from fkrfe._data import LEFT_OUT, Block, Codes, Floats, Indices
 from fkrfe._ranks import commonest
 from fkrfe._simd import level_code
@@ -40,12 +40,12 @@ _FINEST_SCALE = 2**62
 # Shuffling stops once this many shuffles are as good as the column (Besag and
 # Clifford, 1991). Noise then costs about 56 shuffles, where a true column costs 999.
 ENOUGH_AS_GOOD = 10
-# Only so many levels of a category get an indicator.
+# At most this many levels of a category get an indicator.
 MOST_INDICATORS = 1000
 
 
 class Budget(NamedTuple):
-    """The size of a simulation: about so many values, in a bounded number of draws."""
+    """The size of a simulation: its values in all, and limits on its draws."""
 
     n_values: int
     least_draws: int
@@ -68,18 +68,18 @@ class Steps(NamedTuple):
     scales: NDArray[np.int64]  # (n_slicings,): the sum of the steps in each slice
     n_slices: Codes  # (n_slicings,)
 
-    def terms(self) -> Terms:
-        """Return terms that count the rows of each cell.
+    def summands(self) -> Summands:
+        """Return summands that count the rows of each cell.
 
         If each row is a cell, they are instead a 1 and the row's step in each slice.
         """
         if self.labels.shape[1] < len(self.cells):
-            return terms_by_label(self.cells[None], 1)
-        ones = terms_by_label(np.zeros_like(self.cells[None]), 1)
+            return summands_by_label(self.cells[None], 1)
+        ones = summands_by_label(np.zeros_like(self.cells[None]), 1)
         return scipy.sparse.hstack([ones, self._by_cell[self.cells]], "csr")
 
     def cdfs(self, sums: Sums) -> tuple[NDArray[np.int64], list[NDArray[np.int64]]]:
-        """Read the sums of `terms`, which come first among any others.
+        """Read the sums of `summands`, which come first among any others.
 
         Return the number of rows up to each value, (n_values, k), and the CDFs of each
         slicing at those values, (n_slices, n_values, k).
@@ -96,10 +96,10 @@ class Steps(NamedTuple):
         return counts, np.split(cdfs.reshape(ends[-1], *counts.shape), ends[:-1])
 
     @property
-    def _by_cell(self) -> Terms:
+    def _by_cell(self) -> Summands:
         """The step of each cell in each slice of all the slicings."""
         starts = np.cumsum(self.n_slices) - self.n_slices
-        return terms_by_label(self.labels + starts[:, None], self.heights)
+        return summands_by_label(self.labels + starts[:, None], self.heights)
 
 
 def cdf_steps(slices: Codes, weights: Floats | None) -> Steps:

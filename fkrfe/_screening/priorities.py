@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._columns.base import Terms, Work
-from fkrfe._columns.sums import Sums, terms_by_label
+from fkrfe._columns.base import Summands, Work
+from fkrfe._columns.sums import Sums, summands_by_label
 from fkrfe._data import Block, Codes, Floats, Indices, Paths, issparse, nth_largest
 from fkrfe._outcomes import Response
 from fkrfe._outcomes.slices import NSlices
@@ -138,7 +138,7 @@ class Contrasts:
 
 
 def _contrast_sums(sums: Sums, slices: Slices) -> Floats:
-    """Do as `_kolmogorov.contrast`. The last terms are the masses by slice."""
+    """Do as `_kolmogorov.contrast`. The last summands are the masses by slice."""
     sizes, total = slices.totals, slices.masses.sum()
     own = sums.up_to[:, -len(sizes) :].transpose(2, 1, 0).astype(np.int64, "C")
     everyone = own.sum(axis=1, keepdims=True) // len(slices.labels)
@@ -195,13 +195,13 @@ class Ranker:
         """Return work that gives the (k, m) priorities of a block under m rankers."""
         return partial(_rank_all, rankers)
 
-    def terms(self) -> Terms:
-        """Return the terms of the scorer, and then those of any contrasts."""
-        terms = self.scorer.steps.terms()
+    def summands(self) -> Summands:
+        """Return the summands of the scorer, and then those of any contrasts."""
+        summands = self.scorer.steps.summands()
         if self.contrasts is None:
-            return terms
+            return summands
         labels, masses, _ = self.contrasts.slices
-        return scipy.sparse.hstack([terms, terms_by_label(labels, masses)], "csr")
+        return scipy.sparse.hstack([summands, summands_by_label(labels, masses)], "csr")
 
     def __call__(self, block: Block) -> Floats:
         """Return each column's score, priority and, from contrasts, marked slice.
@@ -282,7 +282,7 @@ def best_priorities(
 ) -> Floats:
     """Return the `size` highest priorities and their ties, with 0 for lower ones."""
     size = min(size, columns.n_columns)
-    priorities = columns.map_sums(_Shortlist(ranker, size), ranker.terms, threads)
+    priorities = columns.map_sums(_Shortlist(ranker, size), ranker.summands, threads)
     least = nth_largest(priorities, size)
     priorities[(priorities > 0) & (priorities < least - MARGIN)] = 0
     return priorities

@@ -50,10 +50,10 @@ def score_columns(
     if response.is_sliced:
         slices = response.slices(n_slices)
         scorer = Scorer.prepare(columns, slices, response.design.weights, threads)
-        scores = columns.map_sums(scorer, scorer.steps.terms, threads)
+        scores = columns.map_sums(scorer, scorer.steps.summands, threads)
     else:
         trends = Trends.prepare(response)
-        scores = columns.map_sums(trends.scores, trends.terms, threads)
+        scores = columns.map_sums(trends.scores, trends.summands, threads)
     return np.maximum(scores, 0, out=scores)
 
 
@@ -82,7 +82,7 @@ def screen(
         return _keep(columns, _Found(priorities, priorities), size, rng, share)
     ranker = make_ranker(columns, response, n_slices, threads)
     if not calibrated:
-        scores = columns.map_sums(ranker.scores, ranker.terms, threads)
+        scores = columns.map_sums(ranker.scores, ranker.summands, threads)
         found = _Found(scores, scores)
     elif earlier is not None and isinstance(ranker, Ranker):
         priorities = best_priorities(columns, ranker, max(size, depth), threads)
@@ -102,17 +102,18 @@ class _Found(NamedTuple):
     marks: Floats | None = None  # the slice that each column sets apart
     adjustment: Adjustment | None = None
     steps: Steps | None = None  # that break ties
-    means: Floats | None = None  # the mean distances under those, if they are at hand
+    means: Floats | None = None  # the mean distances under those, or NaN if unknown
 
 
 def _score_all(columns: Columns, ranker: Ranker | Trends, threads: Threads) -> _Found:
-    work = partial(_rank_with_means, ranker) if isinstance(ranker, Ranker) else ranker
-    table = columns.map_sums(work, ranker.terms, threads)
-    found = _Found(table[:, 0].copy(), table[:, 1].copy())
     if isinstance(ranker, Ranker):
-        others = [column.copy() for column in table.T[2:]]
-        marks = None if ranker.contrasts is None else others.pop(0)
-        return found._replace(marks=marks, means=others.pop() if others else None)
+        work = partial(_rank_with_means, ranker)
+        table = columns.map_sums(work, ranker.summands, threads)
+        marks = None if ranker.contrasts is None else table[:, 3]
+        return _Found(table[:, 1].copy(), table[:, 2].copy(), marks, means=table[:, 0])
+
+    table = columns.map_sums(ranker, ranker.summands, threads)
+    found = _Found(table[:, 0].copy(), table[:, 1].copy())
     if not (covariates := ranker.covariates).size:
         return found
     covariates = covariates if columns.unordered else np.empty((len(covariates), 0))
@@ -120,14 +121,15 @@ def _score_all(columns: Columns, ranker: Ranker | Trends, threads: Threads) -> _
 
 
 def _rank_with_means(ranker: Ranker, block: Block) -> Floats:
-    """Rank a block, and add its mean distances if it holds sums.
+    """Put each column's mean distance before what the ranker gives it.
 
-    They cost little there, and breaking ties would otherwise read X again.
+    That is NaN unless the block holds sums. From those it costs little, and breaking
+    ties would otherwise read X again.
     """
-    if not isinstance(block.values, Sums):
-        return ranker(block)
-    means = mean_distances_of_sums(block.values, ranker.scorer.steps)
-    return np.column_stack([ranker(block), means])
+    means = np.full(block.values.shape[1], np.nan)
+    if isinstance(block.values, Sums):
+        means = mean_distances_of_sums(block.values, ranker.scorer.steps)
+    return np.column_stack([means, ranker(block)])
 
 
 def _keep(
@@ -164,10 +166,9 @@ def _best(
     means = np.zeros(len(finalists))
     if steps and steps.n_slices.max() > 2:  # or else the mean is the score
         tied = (np.bincount(places)[places] > 1) & (scores[finalists] > 0)
-        if found.means is None:
-            means[tied] = _mean_distances(columns, finalists[tied], steps)
-        else:
-            means[tied] = found.means[finalists[tied]]
+        means[tied] = np.nan if found.means is None else found.means[finalists[tied]]
+        unknown = np.isnan(means)
+        means[unknown] = _mean_distances(columns, finalists[unknown], steps)
     tie_break = rng.permutation(len(finalists))
     return finalists[np.lexsort((tie_break, _places(means), places))[:size]]
 

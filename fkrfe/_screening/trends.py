@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from fkrfe import _kolmogorov
 from fkrfe._columns import Columns
-from fkrfe._columns.base import Terms, Work
+from fkrfe._columns.base import Summands, Work
 from fkrfe._columns.sums import Sums
 from fkrfe._data import Block, Floats, Indices, Paths
 from fkrfe._linear import orthonormal
@@ -108,7 +108,7 @@ class Trends:
         joined = replace(rankers[0], residuals=residuals)
         return joined._all_priorities
 
-    def terms(self) -> Terms:
+    def summands(self) -> Summands:
         """Return a 1 that counts the rows, the residuals and the covariates."""
         residuals = self.residuals.reshape(len(self.residuals), -1)
         return np.column_stack([np.ones(len(residuals)), residuals, self.covariates])
@@ -239,8 +239,8 @@ def adjusted_priorities(
     """Test all columns again, without the sums of the covariates that take the time."""
     covariates, factors = adjustment
     tests = Trends.prepare(response, covariates)
-    terms = tests._without_covariates.terms
-    explained = columns.map_sums(tests._unadjusted, terms, threads)
+    summands = tests._without_covariates.summands
+    explained = columns.map_sums(tests._unadjusted, summands, threads)
     priorities = tests._better(explained, factors)[:, 0]
     return np.where(factors[:, 0] < 0, _kolmogorov.CONSTANT, priorities)
 

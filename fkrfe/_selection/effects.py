@@ -105,8 +105,13 @@ def screen_residuals(problem: Problem, found: Findings) -> Findings:
         is_full = found.effects and len(found.effects.positions) >= most_terms
         if is_full or found.is_exact(y):
             break
-        found = replace(found.listed("additive", problem), round=found.round + 1)
-        if len(join(problem.keep, found.groups)) > problem.config.ample_size:
+        size = len(join(problem.keep, found.groups))
+        found = replace(
+            found.listed("additive", problem),
+            round=found.round + 1,
+            widest_due=max(found.widest_due, size),
+        )
+        if size > problem.config.ample_size:
             break
         problem.progress.begin("screen of residuals", n_columns)
         residuals = found.residuals(y)
@@ -120,7 +125,7 @@ def screen_residuals(problem: Problem, found: Findings) -> Findings:
         if set(found.groups) <= seen:
             rough = join(screen.varying, runners_up(problem, found))
             found = found.plus(_add_by_any(problem, found, rough, residuals), y)
-        are_few_new = len({*found.groups} - seen) <= tuning.least_news * len(seen)
+        are_few_new = len({*found.groups} - seen) <= tuning.least_growth * len(seen)
         if problem.config.n_rescreens is None and are_few_new:
             break
         seen.update(found.groups)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import starmap
+from math import inf
 from typing import Any, Self
 
 import numpy as np
@@ -93,6 +94,7 @@ class Selection:
     groups: Groups
     kept_groups: Indices
     selected_groups: Indices  # rising
+    widest_due: float = inf  # as in `Findings`. Earlier pickles do not tell.
 
     def as_plain(self) -> dict[str, Any]:
         """Give the fields without any class of ours, for a pickle."""
@@ -131,6 +133,25 @@ class Selection:
         columns = np.sort(self.groups.union(groups))
         return replace(
             self, step=step, selected=columns, selected_groups=np.sort(groups)
+        )
+
+    def has_path_of(self, own: Config, other: Config, n_rows: int) -> bool:
+        """Tell whether a search with an `other` size rule would try the same sets."""
+        had_reference = (self.record["learner"] != "forest").any()
+        if self.groups.are_given and other.size != own.size:
+            # A screen passes at least as many groups as are asked for.
+            n_screened = self.record["n_features"][0] - len(self.kept_groups)
+            if own.size >= n_screened or other.size > n_screened:
+                return False
+        lower, higher = sorted([own.ample_size, other.ample_size])
+        if had_reference and lower < min(self.widest_due, higher):
+            return False  # One of the two would stop screening residuals sooner.
+        return (
+            other.visited_size == own.visited_size
+            and other.screen_width(n_rows) == own.screen_width(n_rows)
+            and other.forests_alone != had_reference
+            and make_stages(other) == make_stages(own)
+            and (other.forests_alone or self.verdict is not None)
         )
 
     def search_cost(self, n_rows: float, tuning: Tuning) -> float:
@@ -212,6 +233,7 @@ def select(problem: Problem, stages: Sequence[Stage]) -> Selection:
         groups=problem.groups,
         kept_groups=problem.keep,
         selected_groups=best.features,
+        widest_due=found.widest_due,
     ).by(problem.config.rule)
 
 

@@ -33,7 +33,7 @@ class Settings:
     n_trees: int
     n_candidates: int  # columns tried at each node
     min_split: int | None = None  # least draws in a split node; None: Breiman's
-    most_rows: int = 0  # If not 0, each tree takes a draw of so many of its bag's rows.
+    most_rows: int = 0  # If not 0, each tree takes this many of its bag's rows, by lot.
     # These three are the public forests' parameters, with scikit-learn's meanings.
     max_depth: int | None = None
     min_samples_leaf: float | None = None

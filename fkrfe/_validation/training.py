@@ -74,12 +74,13 @@ def read_training(
     covariates: Any = None,
     is_single: bool = False,
     settings: Any = None,
+    is_screened_once: bool = False,
 ) -> Training:
     """Validate the data once, and record its columns on `estimator` if there is one.
 
     `least_class` is for `weigh_classes`. If `is_single`, y may have only one column.
     `feature_names`, `missing_values` and the tuning are those of `settings`, or else
-    of `estimator`.
+    of `estimator`. If X `is_screened_once`, and not read again, no copy is made of it.
     """
     check_task(task)
     if y is None:
@@ -131,7 +132,7 @@ def read_training(
         tuning=(tuning := getattr(settings, "_tuning", DEFAULT_TUNING)),
     )
     warn_of_dominant_weights(response, rows)
-    columns.prepare(rows)
+    columns.prepare(rows, is_screened_once=is_screened_once)
     adjusted = response.with_design(
         covariates=read_covariates(covariates, columns, rows, n_rows, tuning)
     )

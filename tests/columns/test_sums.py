@@ -95,8 +95,9 @@ def only_sums(monkeypatch):
 
 def prepared(table, study):
     settings = KolmogorovFilter(missing_values=CODE)
-    data = read_training(table, task="auto", settings=settings, **STUDIES[study])
-    data.columns.is_screened_once = True
+    data = read_training(
+        table, task="auto", settings=settings, is_screened_once=True, **STUDIES[study]
+    )
     return data.columns, data.response
 
 
@@ -118,7 +119,7 @@ def assert_same_filter(table, values, **study):
         assert_array_equal(getattr(selector, name), expected[name])
 
 
-# A form decides the values that are tallied, and a study the terms that are summed.
+# A form decides the values that are tallied, and a study the summands that are summed.
 PAIRS = {
     *product(FORMS, ["numbers", "weights", "covariates"]),
     *product(["bytes", "NaN"], STUDIES),
@@ -130,7 +131,7 @@ def test_the_rankers_give_the_bits_of_memory(only_sums, form, study):
     columns, response = prepared(FORMS[form], study)
     ranker = make_ranker(columns, response, None, Threads())
     chunked, _ = prepared(da.from_array(FORMS[form], (25, 100)), study)
-    found = chunked.map_sums(ranker, ranker.terms, Threads())
+    found = chunked.map_sums(ranker, ranker.summands, Threads())
     assert found.tobytes() == columns.map_blocks(ranker, Threads()).tobytes()
 
 
@@ -172,7 +173,7 @@ def test_the_means_that_break_ties_are_those_of_the_kernel(only_sums, study):
     steps = make_ranker(columns, response, None, Threads()).scorer.steps
     found = prepared(hdf5(FORMS["NaN"]), study)[0].map_sums(
         lambda block: mean_distances_of_sums(block.values, steps),
-        steps.terms,
+        steps.summands,
         Threads(),
     )
     assert_allclose(found, _mean_distances(columns, np.arange(P), steps), atol=1e-14)

@@ -6,10 +6,10 @@ from numpy.testing import assert_array_equal
 from problems import fit, gaussian, tuned
 
 from fkrfe import FKRFE
-from fkrfe._selection.problem import Setup
+from fkrfe._selection.problem import Problem
 
 
-def test_sets_that_replace_each_other_end_the_rounds(monkeypatch):
+def test_sets_that_replace_each_other_end_the_rounds():
     rng, n = np.random.default_rng(2), 150
     X = rng.normal(size=201 * n)[: 200 * n].reshape(n, 200)
     X[:, 1:4], X[:, 9] = X[:, [0]], rng.random(n) < 0.05
@@ -18,17 +18,21 @@ def test_sets_that_replace_each_other_end_the_rounds(monkeypatch):
     frame = pd.DataFrame(X).add_prefix("c")
     frame["kept"] = pd.Categorical(rng.choice([*"abc"], n))
     covariates = pd.DataFrame({"a": rng.normal(size=n), "b": rng.choice([*"xyz"], n)})
-    screens, screen = [], Setup.screen
+    screens = []
 
-    def counted(*arguments, **settings):
-        screens.append(screen(*arguments, **settings))
-        assert len(screens) < 20
-        return screens[-1]
+    class Counted(Problem):
+        def screen_again(self, *arguments):
+            screens.append(arguments)
+            assert len(screens) < 20
+            return super().screen_again(*arguments)
 
-    monkeypatch.setattr(Setup, "screen", counted)
-    selector = FKRFE(learner="forest", keep=["kept"], random_state=0)
+    class Counting(FKRFE):
+        def _select(self, problem):
+            return super()._select(Counted(**vars(problem)))
+
+    selector = Counting(learner="forest", keep=["kept"], random_state=0)
     selector.fit(frame, y, covariates=covariates)
-    assert len(screens) > 1
+    assert screens
     assert selector.support_[:4].any()
 
 
@@ -54,7 +58,7 @@ def test_a_round_that_adds_a_small_share_is_the_last():
     X, y = many_effects()
 
     def n_rounds(share):
-        kind = tuned(least_news=share, pool_cells=300 * 60, screen_limits=(80, 80))
+        kind = tuned(least_growth=share, pool_cells=300 * 60, screen_limits=(80, 80))
         return fit(X, y, kind=kind).path_["round"].max()
 
     assert n_rounds(0.5) == 1 < n_rounds(0)
