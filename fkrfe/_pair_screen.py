@@ -24,7 +24,7 @@ from fkrfe._validation import Training, read_training
 from fkrfe._validation.diagnostics import warn_of_dependence
 from fkrfe._warnings import warn_once
 
-LEAST_REFITTED = 200  # of the scan's best pairs are tested, or twice as many as asked
+LEAST_TESTED = 200  # of the scan's best pairs are tested, or twice as many as asked
 
 
 def screen_pairs(
@@ -45,7 +45,7 @@ def screen_pairs(
         Up to 500,000 columns of numbers, genotypes, booleans or categories, with or
         without missing values. A column that differs from its commonest value in four
         rows or fewer is in no pair.
-    y : array-like of shape (n,) or (n, k)
+    y : array-like of shape (n,) or (n, m)
         The response: numbers, class labels, several outputs or survival times, as for
         `FKRFE`.
     k : int, default=100
@@ -95,7 +95,7 @@ def best_pairs(data: Training, k: int, threads: Threads) -> PrintedTable:
     effects = effects_among(columns, singles.varying, response)
     left = main_effects(columns, effects, response, given=np.empty((0, n)))
     packed = columns.map_blocks(partial(pack_block, tuning=tuning), threads)
-    count = min(max(2 * k, LEAST_REFITTED), count_pairs(p))
+    count = min(max(2 * k, LEAST_TESTED), count_pairs(p))
     pairs = best_of_all(packed, scan_targets(left.residuals, response), count, threads)
     scores = score_pairs(columns, pairs, left, response).scores
 

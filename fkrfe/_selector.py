@@ -368,7 +368,7 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
             # By this digest, `reselect` knows the same data again.
             self._fingerprint = fingerprint(data.response, screened, problem.table)
             problem.progress.begin("final model", len(selection.selected))
-            return self._adopt(selection, problem.config, data, problem.threads)
+            return self._fit_final(selection, problem.config, data, problem.threads)
 
     def reselect(
         self,
@@ -421,9 +421,11 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
                     "fit, so reselect fits anew. Pass it all that fit was given."
                 )
             elif config.rule in BY_LOSS or self._selection.has_path_of(
-                self._config(), config, data.columns.n_rows
+                config, data.columns.n_rows
             ):
-                return new._adopt(new._selection.by(config.rule), config, data, threads)
+                return new._fit_final(
+                    new._selection.by(config.rule), config, data, threads
+                )
             return new.fit(X, y, sample_weight, groups, covariates=covariates)
 
     @property
@@ -599,7 +601,7 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
     def _select(self, problem: Problem) -> Selection:
         return select(problem, self._stages(problem.config))
 
-    def _adopt(
+    def _fit_final(
         self, selection: Selection, config: Config, data: Training, threads: Threads
     ) -> Self:
         """Fit the final models, and set the attributes."""

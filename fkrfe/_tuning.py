@@ -10,6 +10,8 @@ Four kinds of number stand in their own modules, because they are not free to be
 - those with which a stored model transforms new rows, which belong to its format;
 - the published ones: Breiman's defaults for a tree, and the 95% of a credible set;
 - tolerances against rounding, and the sizes of blocks and simulations.
+
+The same goes for numbers that `FKRFE()` never uses, such as those of `assess`.
 """
 
 from dataclasses import dataclass
@@ -175,7 +177,7 @@ class Tuning:
     first_variance: float = 16
     # A climb chooses among this many terms, and as many more as the set has.
     working_terms: int = 128
-    # The columns that are tried with curves hold this many values in all,
+    # The columns tried with curves, or for q-values, hold this many values in all,
     pool_cells: int = 2**19
     # but are at least this share of the screen's width.
     curved_share: float = 0.25
@@ -238,12 +240,13 @@ class Tuning:
     # Otherwise the best screened columns are paired with all. They are as many as half
     # of that budget allows, but at least this many if the screen is that wide.
     least_anchors: int = 150
-    # In that scan, chance takes this many times the wanted pairs past its floor.
+    # That scan keeps the pairs above a floor, which chance alone would let this many
+    # times the wanted number exceed.
     pair_surplus: int = 4
     # A column has planes for its most even split, and for its middle value.
     n_planes: int = 2
     # A plane needs this many rows on each side, or a quarter of all. With fewer, it
-    # would leave the cells of any pair empty. The same holds for the residuals' signs.
+    # would leave the cells of any pair empty. So would fewer high or low residuals.
     least_side: int = 5
     # This many of Lloyd's steps find the residuals that are too near 0 to be scanned.
     lloyd_steps: int = 4
@@ -253,10 +256,11 @@ class Tuning:
     tested_pairs: tuple[int, int] = (12, 48)
     # The pairs among this many leading columns of the best set get a test too.
     leading_columns: int = 6
-    # A pair becomes a candidate term if its p-value, over all pairs, is below this.
+    # A pair becomes a candidate term if its p-value, over all pairs, is at most this.
     pair_level: float = 0.05
     # A further scan finds the pairs that a stronger one hid.
     most_scans: int = 4
+    # The scans of all pairs, and those within groups, each find at most this many.
     most_products: int = 16
     # The main effects of this many columns are taken out of y before a scan,
     most_main_effects: int = 40
@@ -270,14 +274,14 @@ class Tuning:
     middle_reach: float = 0.25
     # Whether a step moves from the median to where it fits best.
     moves_steps: bool = True
-    # A factor of a product is stored as a step function with at most this many steps.
+    # A factor of a product is stored as a step function with about this many heights.
     most_steps: int = 256
 
     # The score test of pairs and of q-values
 
     # Whether its standard errors allow for errors of unequal size, and for groups.
     has_robust_tests: bool = True
-    # It is self-normalised where skewness and kurtosis would move a large z further.
+    # It is self-normalised if skewness and kurtosis move a large z by more than this.
     most_shift: float = 0.2
 
     # The projection

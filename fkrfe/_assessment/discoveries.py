@@ -6,6 +6,7 @@ the column. Linked columns are one finding, which is listed through its *lead*.
 """
 
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -127,7 +128,8 @@ class _Tests:
         self.trend_owners = self.owners[self.is_trend]
         self.trends = terms.vectors[self.is_trend]
         self.trends /= np.linalg.norm(self.trends, axis=1, keepdims=True)
-        self.factor = _common_factor(self.trends[:MOST_COLUMNS], method)
+        stride = ceil(len(self.trends) / MOST_COLUMNS)
+        self.factor = _common_factor(self.trends[::stride], method)
 
     def run(self, held: Indices) -> tuple[Floats, Floats]:
         """Test each column given the `held` terms of all others, and their trends.

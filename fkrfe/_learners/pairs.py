@@ -13,7 +13,7 @@ Features lie in rows here, so the rows of X are the last axis.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
@@ -33,8 +33,6 @@ from fkrfe._ranks import commonest
 from fkrfe._threads import ranges
 from fkrfe._tuning import Tuning
 
-Count = TypeVar("Count", int, Indices)
-
 N_SHAPES, STEP = 3, 1  # The step comes after the trend, and before the middle.
 
 
@@ -44,12 +42,16 @@ class Leftover(NamedTuple):
     residuals: Floats  # (n, k)
     basis: Floats  # (n, m): the fitted terms, centred and orthonormal by weight
 
-    def less(self, term: Floats, design: Design) -> "Leftover":
-        """Take out one more term, (n,), by least squares and not through y's link."""
+    def less(self, term: Floats, design: Design) -> "Leftover | None":
+        """Take out one more term, (n,), by least squares and not through y's link.
+
+        Return None if the basis spans that term already.
+        """
         weights = design.row_weights
-        added = orthonormal(
-            linear_residuals(self.basis, term[:, None], weights), weights
-        )
+        added = linear_residuals(self.basis, term[:, None], weights)
+        if (square := weights @ added[:, 0] ** 2) < 1e-8 * design.n_rows:
+            return None
+        added /= np.sqrt(square)
         fit = added @ (added.T * weights @ self.residuals)
         return Leftover(self.residuals - fit, np.hstack([self.basis, added]))
 
@@ -92,22 +94,25 @@ def main_effects(
 ) -> Leftover:
     """Fit y by its covariates, the (m, n) `given` features, and some effects' columns.
 
-    A column gets its two trends or, if it has a curved effect or is a category, all of
-    its `_own_terms`. That is more than the reference model took: a needless term only
-    costs a degree of freedom here, but a missed one can pass for a pair. The fit has
-    y's own link, through which a sum is no interaction.
+    A column gets its two trends or, if it has a curved effect, all of its `_own_terms`.
+    A category gets all its common levels. That is more than the reference model took: a
+    needless term only costs a degree of freedom here, but a missed one can pass for a
+    pair. The fit has y's own link, through which a sum is no interaction.
     """
     design, tuning = response.design, response.design.tuning
     owners = effects.columns[:, 0]
     fitted = join(owners[owners != NO_COLUMN])[: tuning.most_main_effects]
     table = columns.take(fitted)
-    is_curved = np.isin(fitted, owners[effects.is_curve > 0]) | (table.n_levels > 0)
+    is_curved = np.isin(fitted, owners[effects.is_curve > 0])
 
     numbers = _as_numbers(table)
     by_column = [*np.stack([numbers.scores, numbers.values], axis=1)]
-    for j in np.flatnonzero(is_curved):
+    for j in np.flatnonzero(is_curved | (table.n_levels > 0)):
         column = table.take(np.array([j]))
-        own = _own_terms(column, _shapes(column, tuning), design)[0]
+        if table.n_levels[j]:
+            own = np.vstack([Features(column).values, np.isnan(column.values.T)])
+        else:
+            own = _own_terms(column, _shapes(column, tuning), design)[0]
         by_column[j] = own[own.any(axis=1)]
     n_affordable = design.n_units // tuning.rows_per_main_term
     terms = np.vstack([given, *by_column])[: len(given) + n_affordable]
@@ -193,7 +198,7 @@ def score_ceilings(left: Leftover, design: Design) -> Floats:
     return (z_scores(ideals, errors, design, n_fitted, floor) ** 2).max(axis=(1, 2))
 
 
-def count_pairs(n_columns: Count) -> Count:
+def count_pairs(n_columns: int) -> int:
     return n_columns * (n_columns - 1) // 2
 
 
@@ -290,8 +295,9 @@ def _tabulate(x: Floats, heights: Floats, most_steps: int) -> Floats:
     known = ~np.isnan(x)
     values, rows = np.unique(x[known], return_index=True)
     heights = heights[known][rows]
-    steps = np.flatnonzero(np.diff(heights, prepend=np.inf))
-    steps = steps[:: len(steps) // most_steps + 1]
+    # Thinning by the heights keeps every large jump, such as that beside a heavy tie.
+    levels = np.floor((heights - heights.min()) / (np.ptp(heights) or 1) * most_steps)
+    steps = np.flatnonzero(np.diff(levels, prepend=np.inf))
     below = values[np.maximum(steps - 1, 0)]
     above = values[steps]
     with np.errstate(invalid="ignore"):  # between the two infinities

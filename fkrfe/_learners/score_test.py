@@ -21,9 +21,9 @@ def z_scores(
 ) -> Floats:
     """Test (..., m, n) terms against (..., k, n) residuals, and return (..., m, k).
 
-    Both are what an intercept and `n_fitted`, (...), other features leave. A term has
-    a length of 1 by weight, or is all 0. `noise_floor` is added to the residuals'
-    variance.
+    The residuals are what a fit on an intercept and `n_fitted` features leaves. That is
+    one number, or one for each leading index. A term is centred, and has a length of 1
+    by weight or is all 0. `noise_floor` is added to the residuals' variance.
 
     Each slope is scaled by the larger of two standard errors: the pooled one, and the
     jackknife's over rows or groups, which allows for uneven noise. Where a rare value

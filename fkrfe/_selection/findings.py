@@ -68,6 +68,12 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """The state that passes from stage to stage.
+
+    `members` are the best set so far, of which `effects` are the reference model's
+    part. `best` is the entry of the path that stands for that set, once it is listed.
+    """
+
     steps: tuple[Step, ...] = ()
     best: Step | None = None  # the step to select, once a stage has chosen one
     members: tuple[Member, ...] = ()  # of the best set. Kept groups may be absent.

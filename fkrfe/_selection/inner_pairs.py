@@ -6,6 +6,7 @@ their full values, and their tests need a smaller correction.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from heapq import nlargest
 from operator import attrgetter
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from scipy.special import chdtrc
 
 from fkrfe._data import Floats
 from fkrfe._learners.blocks import read_by_group
-from fkrfe._learners.pairs import Leftover, count_pairs, main_effects, score_pairs
+from fkrfe._learners.pairs import Leftover, main_effects, score_pairs
 from fkrfe._learners.score_test import z_scores
 from fkrfe._outcomes.links import linear_residuals
 from fkrfe._selection.findings import Findings
@@ -26,10 +27,10 @@ from fkrfe._selection.problem import Problem
 class BestProduct(NamedTuple):
     """The product of two members' normal scores that fits best in one group."""
 
-    group: int
     pair: tuple[int, int]
     values: Floats  # (n,)
     fit: float  # the share of the residuals that it explains
+    n_tried: int  # the products of which it is the best
 
 
 def scan_within_groups(problem: Problem, found: Findings) -> Findings:
@@ -75,11 +76,13 @@ def _test_best_pairs(problem: Problem, left: Leftover) -> dict[tuple[int, int], 
     terms /= np.sqrt(terms**2 @ weights + 1e-6 * design.n_rows)[:, None]
     z = z_scores(terms, left.residuals.T, design, left.basis.shape[1])
 
-    sizes = groups.sizes(np.arange(groups.count))
-    n_pairs = count_pairs(sizes[[each.group for each in best]])
-    n_tests = np.count_nonzero(sizes > 1) * n_pairs * z.shape[1]
-    chances = n_tests * chdtrc(1, (z**2).max(axis=1))
-    return dict(zip([each.pair for each in best], chances.tolist(), strict=True))
+    n_groups = np.count_nonzero(groups.sizes(np.arange(groups.count)) > 1)
+    chances = dict[tuple[int, int], float]()
+    for each, chance in zip(best, chdtrc(1, (z**2).max(axis=1)), strict=True):
+        adjusted = float(chance) * n_groups * each.n_tried * z.shape[1]
+        # Overlapping groups can have the same best pair.
+        chances[each.pair] = min(adjusted, chances.get(each.pair, 1))
+    return chances
 
 
 def _scan(problem: Problem, residuals: Floats) -> Iterator[BestProduct]:
@@ -90,17 +93,19 @@ def _scan(problem: Problem, residuals: Floats) -> Iterator[BestProduct]:
     sizes = groups.sizes(best)
     scanned = np.sort(best[(sizes > 1) & (sizes <= tuning.widest_paired_group)])
     read = read_by_group(problem.columns, groups, scanned, "scores")
-    for group, owners, scores in read:
-        fits = _fits_of_products(scores, residuals) * (owners[:, None] < owners)
+    for _, owners, scores in read:
+        is_pair = owners[:, None] < owners
+        fits = _fits_of_products(scores, residuals) * is_pair
         first, second = np.unravel_index(fits.argmax(), fits.shape)
         if fits[first, second] > 0:
             pair = int(owners[first]), int(owners[second])
-            yield BestProduct(group, pair, scores[first] * scores[second], fits.max())
+            values = scores[first] * scores[second]
+            yield BestProduct(pair, values, fits[first, second], int(is_pair.sum()))
 
 
 def _fits_of_products(features: Floats, residuals: Floats) -> Floats:
     """Return the largest share of (n, k) residuals that each product fits: (m, m)."""
     units = residuals / np.linalg.norm(residuals, axis=0).clip(1e-300)
-    squared_sums = np.max([(features * r @ features.T) ** 2 for r in units.T], axis=0)
+    by_target = ((features * unit @ features.T) ** 2 for unit in units.T)
     squares = features**2
-    return squared_sums / (squares @ squares.T).clip(1e-9)
+    return reduce(np.maximum, by_target) / (squares @ squares.T).clip(1e-9)

@@ -80,11 +80,11 @@ def scan_pairs(problem: Problem, found: Findings) -> Findings:
 
 
 def _anchors(problem: Problem) -> Indices:
-    """List the columns of the best screened groups, which are paired with all."""
+    """List the best screened columns, which are paired with all."""
     n_values = problem.columns.n_rows * problem.columns.n_columns
     tuning = problem.tuning
     count = max(tuning.pair_budget // (2 * n_values), tuning.least_anchors)
-    return problem.groups.union(problem.screened[:count])
+    return problem.groups.union(problem.screened)[:count]
 
 
 def _find_products(
@@ -122,9 +122,12 @@ def _find_products(
         while len(products) < tuning.most_products and (
             new := _best(problem, found, left)
         ):
-            products.append(new[0])
-            found = new[1]
-            left = left.less(product_values(problem, products[-1:])[0], y.design)
+            product, found = new
+            if after := left.less(product_values(problem, [product])[0], y.design):
+                products.append(product)
+                left = after
+            else:  # What is left of this pair is no product that can be stored.
+                found = found[(found != product[:2]).any(axis=1)]
         if len(products) in (n_before, tuning.most_products):
             break
         left = leftover()

@@ -2,6 +2,7 @@
 
 The stages count, screen, drop and select *groups* of columns, by their numbers in
 `Groups`. Without `feature_groups` a group is one column, numbered by its position.
+These are not the groups of rows that `fit` takes, which stay inside the `Design`.
 """
 
 from collections.abc import Iterable

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import starmap
-from math import inf
 from typing import Any, Self
 
 import numpy as np
@@ -94,7 +93,8 @@ class Selection:
     groups: Groups
     kept_groups: Indices
     selected_groups: Indices  # rising
-    widest_due: float = inf  # as in `Findings`. Earlier pickles do not tell.
+    search_rule: int | str  # the size rule under which the path was made
+    widest_due: float  # as in `Findings`
 
     def as_plain(self) -> dict[str, Any]:
         """Give the fields without any class of ours, for a pickle."""
@@ -135,13 +135,19 @@ class Selection:
             self, step=step, selected=columns, selected_groups=np.sort(groups)
         )
 
-    def has_path_of(self, own: Config, other: Config, n_rows: int) -> bool:
-        """Tell whether a search with an `other` size rule would try the same sets."""
-        had_reference = (self.record["learner"] != "forest").any()
+    def has_path_of(self, other: Config, n_rows: int) -> bool:
+        """Tell whether a search under another size rule would try the same sets."""
+        own = replace(other, rule=self.search_rule)
+        sizes, by_reference = (
+            self.record["n_features"],
+            self.record["learner"] != "forest",
+        )
+        had_reference = by_reference.any()
         if self.groups.are_given and other.size != own.size:
-            # A screen passes at least as many groups as are asked for.
-            n_screened = self.record["n_features"][0] - len(self.kept_groups)
-            if own.size >= n_screened or other.size > n_screened:
+            # A screen passes, and an order lists, at least as many as are asked for.
+            n_screened = sizes[0] - len(self.kept_groups)
+            n_listed = sizes[by_reference].max() if had_reference else n_screened
+            if own.size >= n_screened or other.size > min(n_screened, n_listed):
                 return False
         lower, higher = sorted([own.ample_size, other.ample_size])
         if had_reference and lower < min(self.widest_due, higher):
@@ -149,7 +155,7 @@ class Selection:
         return (
             other.visited_size == own.visited_size
             and other.screen_width(n_rows) == own.screen_width(n_rows)
-            and other.forests_alone != had_reference
+            and other.forests_alone == (not had_reference)
             and make_stages(other) == make_stages(own)
             and (other.forests_alone or self.verdict is not None)
         )
@@ -233,6 +239,7 @@ def select(problem: Problem, stages: Sequence[Stage]) -> Selection:
         groups=problem.groups,
         kept_groups=problem.keep,
         selected_groups=best.features,
+        search_rule=problem.config.rule,
         widest_due=found.widest_due,
     ).by(problem.config.rule)
 

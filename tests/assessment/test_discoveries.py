@@ -131,6 +131,16 @@ def test_stand_ins_for_a_common_factor_are_not_listed():
     assert n_without >= 10
 
 
+def test_a_common_factor_is_found_in_the_last_columns_too():
+    X, noise = draw(0, p=1400)
+    factor = draw(100)[1]
+    X[:, 1000:] += factor[:, None]
+    y = factor + noise
+    assert (
+        len(listed(X, y)) <= 1 < len(listed(X, y, method=Method(least_factor=np.inf)))
+    )
+
+
 def test_rare_flags_meet_a_rare_class_by_chance():
     flags = [1.0 * (draw(seed, p=500)[0] > 1.8) for seed in range(5)]
     y, unguarded = np.arange(150) < 10, tuned(most_shift=np.inf)

@@ -17,7 +17,9 @@ from fkrfe._data import Table
 from fkrfe._learners.pairs import (
     Leftover,
     Product,
+    effects_among,
     fit_factors,
+    main_effects,
     p_values,
     score_ceilings,
     score_pairs,
@@ -137,6 +139,13 @@ def test_past_its_budget_auto_pairs_the_screened_columns(capsys):
     assert "all pairs of columns: 404,550" in capsys.readouterr().err
 
 
+def test_the_budget_counts_the_columns_of_groups(capsys):
+    X, y = gaussian(60, 400)
+    kind = tuned(pair_budget=0, least_anchors=30)
+    fit(X, y, kind=kind, feature_groups=np.arange(400) // 100, verbose=1)
+    assert "Pairing the best 30 screened" in "".join(capsys.readouterr())
+
+
 def test_partners_are_the_same_however_many_reach_the_floor():
     X, y = boards(100, 300)
     X[:, 2:] += 5 * X[:, [0, 1] * 149]
@@ -193,6 +202,36 @@ def test_a_step_moves_to_where_it_fits():
     assert factors[0][0, 1] == pytest.approx(0.3, abs=0.03)
     values = Product(0, 1, *factors, 0, 0)(np.array([9, -np.inf, np.nan]), np.ones(3))
     assert np.sign(values).tolist() == [1, -1, 0]
+
+
+def test_a_factor_keeps_the_height_of_a_heavy_tie():
+    X = gaussian(10_000, 2)[0]
+    X[abs(X[:, 0]) < 1.3, 0] = 0
+    table = Table(X, np.zeros(2, np.int32))
+    factors = fit_factors(table, np.array([0, 0]), X[:, :1], Tuning())
+    assert factors[0].shape[1] <= 257
+    at_zero, at_two = Product(0, 1, *factors, 0, 0)(np.array([0, 2]), np.ones(2))
+    assert abs(at_zero) < 0.02 * at_two
+
+
+def test_a_product_is_taken_out_once():
+    X, noise = gaussian(50, 1)
+    design = make_response(noise).design
+    left = Leftover(noise[:, None] - noise.mean(), np.empty((50, 0))).less(
+        X[:, 0], design
+    )
+    assert X[:, 0] @ left.residuals == pytest.approx(0, abs=1e-9)
+    assert left.less(1 - 2 * X[:, 0], design) is None
+
+
+def test_all_the_common_levels_of_a_category_are_a_main_effect():
+    codes = np.arange(120.0)[:, None] % 12
+    frame = pd.DataFrame(codes).astype("category")
+    y = gaussian(12, 1)[1][np.arange(120) % 12]
+    columns, response = read_columns(frame), make_response(y)
+    effects = effects_among(columns, np.array([0]), response)
+    left = main_effects(columns, effects, response, np.empty((0, 120)))
+    assert_allclose(left.residuals, 0, atol=1e-9)
 
 
 def test_bad_input():

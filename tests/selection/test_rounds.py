@@ -62,3 +62,12 @@ def test_a_round_that_adds_a_small_share_is_the_last():
         return fit(X, y, kind=kind).path_["round"].max()
 
     assert n_rounds(0.5) == 1 < n_rounds(0)
+
+
+def test_reselect_remembers_the_size_at_which_the_search_stopped():
+    X, noise = gaussian(80, 30)
+    y, settings = X[:, 0] + noise, {"learner": "forest", "step": 5, "n_rescreens": 0}
+    seven = fit(X, y, n_features_to_select=7, n_estimators=20, **settings)
+    again = seven.reselect(X, y, "min").reselect(X, y, "auto")
+    expected = fit(X, y, n_estimators=20, **settings)
+    assert_array_equal(again.path_["n_features"], expected.path_["n_features"])
