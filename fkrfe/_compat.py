@@ -65,7 +65,7 @@ def upgrade_selector(state: State, version: int) -> None:
             "kept_groups": state["_kept"],
             "selected_groups": selected,
         }
-    # Without these, `reselect` searches anew wherever the path could differ.
+    # A pickle may lack these. `reselect` then searches anew if the path could differ.
     state["_selection"].setdefault("search_rule", state["n_features_to_select"])
     state["_selection"].setdefault("widest_due", np.inf)
 

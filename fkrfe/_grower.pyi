@@ -1,5 +1,5 @@
 from fkrfe._data import Codes, TreeTarget
-from fkrfe._trees.batches import Poll
+from fkrfe._trees.ensemble import Poll
 from fkrfe._trees.ranks import Ranked
 from fkrfe._trees.trees import Trees
 

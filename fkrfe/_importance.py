@@ -119,10 +119,8 @@ def _read_ours(forest: BaseForest, X: Any, y: Any, threads: Threads) -> _Fitted:
     if target.exponent != forest._exponent:
         raise ValueError(f"The forest was fitted on a y of another size. {_CURE}")
 
-    def read(block: Indices) -> Table:
-        return Table(columns.take(block).values[rows], forest._n_levels[block])
-
-    ranked = rank_blocks(read, (len(rows), columns.n_columns), threads)
+    shape = len(rows), columns.n_columns
+    ranked = forest._rank(lambda block: columns.take(block, rows), shape, threads)
     target = target._replace(weights=forest._weights)
     return _Fitted(trees, forest._bags, ranked, target)
 

@@ -646,7 +646,7 @@ class FKRFE(SelectedPredictor, VersionedEstimator):
         models = FinalModels(config, data, selection, self._seed, threads)
         self._levels = {j: levels[j] for j in selected.tolist() if j in levels}
         if self.model == "linear":
-            self.model_ = fit_linear(data, selection, table, config.tuning)
+            self.model_ = fit_linear(data, selection, table)
             self.estimator_ = models.fit_estimator(table, self.model_._levels)
         else:
             self.estimator_, self.model_ = models.fit(table)

@@ -9,7 +9,7 @@ class Stepwise:
         matrices: Floats,
         powers: tuple[float, float],
         costs: Floats,
-        columns: Indices,
+        groups: Indices,
         size_costs: Floats,
         n_first: int,
     ) -> None: ...

@@ -3,7 +3,7 @@
 The log posterior of a set A, against the empty one, is
 
     powers[0] log det M0[A, A] - powers[1] log det M1[A, A]
-        - the costs of its terms - size_costs[the number of their columns]
+        - the costs of its terms - size_costs[the number of their groups]
 
 for two positive definite matrices. Both are kept swept on A (Goodnight, 1979). The
 size of a diagonal entry is then the factor by which the determinant changes if that
@@ -24,30 +24,30 @@ cdef double LEAST_GAIN = 1e-3  # Rounding must not pass for an improvement.
 cdef class Stepwise:
     """A set of terms that changes one term at a time, beginning with the first few.
 
-    `matrices` is (2, m, m), and is overwritten. `columns` is (m, 2): the one or two
-    columns of each term, numbered from 1, where 0 is no column or one that is free.
+    `matrices` is (2, m, m), and is overwritten. `groups` is (m, 2): the one or two
+    groups of each term, numbered from 1, where 0 is no group or one that is free.
     `size_costs` must not fall.
     """
 
     cdef double[:, :, ::1] matrices  # Only the upper triangles are kept up.
     cdef const double[::1] costs, size_costs
-    cdef const int64_t[:, ::1] columns
+    cdef const int64_t[:, ::1] groups
     cdef double[2] powers
     cdef double[::1] pivot_row, flip_gains
     cdef uint8_t[::1] is_active
-    cdef int64_t[::1] uses  # how many active terms have each column
-    cdef Py_ssize_t m, n_active, n_columns
+    cdef int64_t[::1] uses  # how many active terms have each group
+    cdef Py_ssize_t m, n_active, n_groups
     cdef readonly double value  # the log posterior
 
-    def __init__(self, matrices, powers, costs, columns, size_costs, n_first):
+    def __init__(self, matrices, powers, costs, groups, size_costs, n_first):
         self.matrices, self.powers = matrices, powers
         self.costs, self.size_costs = costs, size_costs
-        self.columns = owned = np.array(columns, np.int64, order="C")
+        self.groups = owned = np.array(groups, np.int64, order="C")
         self.m = m = len(costs)
         if matrices.shape != (2, m, m) or owned.shape != (m, 2):
-            raise ValueError("There must be a row and two columns for each term.")
+            raise ValueError("There must be a row and two groups for each term.")
         if owned.min(initial=0) < 0 or owned.max(initial=0) >= len(size_costs):
-            raise ValueError("There must be a cost for each number of columns.")
+            raise ValueError("There must be a cost for each number of groups.")
         self.pivot_row, self.is_active = np.empty(m), np.zeros(m, np.uint8)
         self.uses = np.zeros(len(size_costs), np.int64)
         self.flip_gains = np.empty(m)
@@ -206,23 +206,23 @@ cdef class Stepwise:
         return across * across / fabs(own)
 
     cdef inline double prior_gain(self, Py_ssize_t term, int change) noexcept nogil:
-        cdef Py_ssize_t before = self.n_columns, after
+        cdef Py_ssize_t before = self.n_groups, after
         self.count(term, change)
-        after = self.n_columns
+        after = self.n_groups
         self.count(term, -change)
         return self.size_costs[before] - self.size_costs[after] - (
             change * self.costs[term]
         )
 
     cdef inline void count(self, Py_ssize_t term, int change) noexcept nogil:
-        """Count the term's columns in or out."""
-        cdef Py_ssize_t side, column
+        """Count the term's groups in or out."""
+        cdef Py_ssize_t side, group
         for side in range(2):
-            column = self.columns[term, side]
-            if column:
-                self.n_columns -= self.uses[column] > 0
-                self.uses[column] += change
-                self.n_columns += self.uses[column] > 0
+            group = self.groups[term, side]
+            if group:
+                self.n_groups -= self.uses[group] > 0
+                self.uses[group] += change
+                self.n_groups += self.uses[group] > 0
 
 
 def sweep_leading(matrices, count):

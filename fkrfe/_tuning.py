@@ -47,7 +47,8 @@ class Tuning:
 
     # Whether an order of the classes is used.
     uses_order: bool = True
-    # A class with this many rows gets half of the weight of a very large one.
+    # A class with this many rows gets half of the weight of a very large one. Under
+    # class_weight="balanced", a smaller class counts as this large.
     few_class_rows: int = 10
     # A class is small if it has under this share of the mean size. A selection of fixed
     # size includes one of its markers, of which this many are stored.
@@ -76,7 +77,8 @@ class Tuning:
     # many as these allow: the first for any numbers, the second for whole numbers.
     few_values: Allowance = Allowance(12, rows_each=4)
     few_whole_numbers: Allowance = Allowance(100, rows_each=20)
-    # Categories are crossed if the number of their combinations is within this.
+    # Categories are crossed if the number of their combinations is within this,
+    # rounded up.
     crossed_cells: Allowance = Allowance(100, rows_each=10)
     # Any other covariate is represented by smooth functions. Their number is this plus
     # the cube root of the rows,
@@ -175,7 +177,8 @@ class Tuning:
     idle_climbs: int = 2
     # The value of g until there is a set from which to estimate it
     first_variance: float = 16
-    # A climb chooses among this many terms, and as many more as the set has.
+    # A climb chooses among this many terms, and as many more as the set has. That is
+    # at most twice this in all.
     working_terms: int = 128
     # The columns tried with curves, or for q-values, hold this many values in all,
     pool_cells: int = 2**19
@@ -329,7 +332,8 @@ class Tuning:
     most_split: int = 60
     # A node tries a third of the columns, but at least this many.
     least_tried: int = 4
-    # A tree grows on at most this many rows of its bootstrap sample.
+    # A tree grows on at most this many rows of its bootstrap sample, or on three times
+    # as many where forests make the final choice.
     tree_rows: int = 1600
     # The share of the columns that a step of the elimination drops: where forests only
     # propose, and where they judge alone.

@@ -13,9 +13,8 @@ from fkrfe._columns import Columns
 from fkrfe._columns.reading import open_columns
 from fkrfe._data import Floats, Indices, Table
 from fkrfe._estimators.formula import Factor, FormulaTerms, LinearModel
-from fkrfe._estimators.linear import independent_weights
+from fkrfe._estimators.linear import tuned_ridges
 from fkrfe._learners.features import Features
-from fkrfe._learners.ridge import Components, Ridge
 from fkrfe._linear import inverse_root
 from fkrfe._threads import one_blas_thread, ranges
 from fkrfe._validation import Training
@@ -39,9 +38,7 @@ def fit_all_columns(
         width = features.shape[1]
         blocks = 1 * (np.arange(width) >= covariates.shape[1])
 
-        weights = independent_weights(features[:n], data.response)
-        components = Components.of(features[:n], blocks, weights)
-        fits = [Ridge.tuned(y, components) for y in data.response.likelihoods(weights)]
+        fits = tuned_ridges(features[:n], blocks, data.response)
         coefficients = np.hstack([fit.coefficients for fit in fits])
     no_products = np.empty((0, 2), np.intp)
     terms = FormulaTerms([*map(Factor, range(width))], np.zeros(width), no_products)

@@ -49,9 +49,10 @@ from fkrfe._reports.tables import distinct_names
 from fkrfe._screening.error_rates import for_joint_test
 from fkrfe._selector import FKRFE
 from fkrfe._threads import Threads
-from fkrfe._validation import Training, read_training, resolve_task
+from fkrfe._validation import Training, read_training
 from fkrfe._validation.design import are_names, as_columns
 from fkrfe._validation.response import (
+    choose_task,
     is_structured,
     read_classes,
     split_columns,
@@ -313,7 +314,7 @@ def read_study(
     check_size(data.response)
     # These are for their warnings, if the task is in doubt.
     if labels is not None:
-        resolve_task(labels.complete(data.rows), task)
+        choose_task(labels.complete(data.rows), task)
     elif data.response.task == "regression":
         warn_if_like_survival(data.response.values, task)
 
@@ -420,7 +421,9 @@ def _fit_first_pipeline(study: Study, data: Training, given: Given) -> FirstFit:
     assert earlier is not None
     X, y, weights, groups = sample.arguments
     if study.y.dtype.kind != (labels := data.response.labels).dtype.kind:
-        y, earlier = labels, replace(earlier, y=labels)  # The folds have them as text.
+        # The folds have them as text, but this fit keeps the user's own.
+        y = read_vector("y", given.y).complete(data.rows)
+        earlier = replace(earlier, y=labels)
     if len(data.rows) == data.n_input_rows:
         y = given.y
     fitted = sample.named(study.selector)

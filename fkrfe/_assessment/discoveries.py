@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from fkrfe._columns import Columns
-from fkrfe._data import Floats, Indices, Singles
+from fkrfe._data import Floats, Indices, Singles, join
 from fkrfe._learners.effects import Terms
 from fkrfe._learners.features import read_features
 from fkrfe._learners.least_squares import Rows
@@ -137,7 +137,7 @@ class _Tests:
         The strongest come first in `held`. Return the p-values of the terms, (m,),
         and of the findings, (p,).
         """
-        leads = np.array([*dict.fromkeys(self.owners[held])], np.intp)
+        leads = join(self.owners[held])
         trends = np.flatnonzero(self.is_trend & np.isin(self.owners, leads))
         held = np.union1d(held, trends)
         by_term = self._test(np.arange(len(self.owners)), held)
@@ -160,7 +160,7 @@ class _Tests:
         roots = np.sqrt(weights)  # The terms have been multiplied by these.
         given = np.vstack([self.vectors[held], self.factor]) / roots
         basis = np.hstack([design.covariate_basis, given.T])
-        basis = orthonormal(basis, weights) if basis.size else basis
+        basis = orthonormal(basis, weights)
         errors = response.link_residuals(basis)
         if errors.shape[1] > (most := design.tuning.most_targets):
             directions = np.linalg.svd(errors, full_matrices=False)[2]

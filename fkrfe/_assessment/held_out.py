@@ -114,7 +114,7 @@ def hold_out(
     if not study.baseline_has_covariates and not by_fold:
         # The mean of the training rows is anticorrelated with the rows left out.
         constant = Predictor(_constant_model(study, rows), rows[:, None])
-        predictions = study.response.predict_with(constant, None, rows)
+        predictions = study.response.predict_with(constant, rows)
         models[BASELINE] = joined((Tested(predictions),))
     scores = [[model.score] for model in models]
     if by_fold:
@@ -201,10 +201,10 @@ class Predictor(NamedTuple):
     covariates: Any = None
     is_private: bool = False  # whether a scorer could make no sense of the two
 
-    def predict(self, _: object = None) -> Floats:
+    def predict(self) -> Floats:
         return self._call("predict")
 
-    def predict_proba(self, _: object = None) -> Floats:
+    def predict_proba(self) -> Floats:
         if hasattr(self.model, "predict_proba"):
             return self._call("predict_proba")
         return 1.0 * (self.predict()[:, None] == self.model.classes_)
@@ -371,7 +371,7 @@ class FoldModels:
     def test(self, predictor: Predictor, scoring: Scoring | None) -> Tested:
         """Predict the test rows, and score them unless the folds are to be pooled."""
         study, model, X = self._study, predictor.model, predictor.X
-        predictions = study.response.predict_with(predictor, None, self._train)
+        predictions = study.response.predict_with(predictor, self._train)
         if study.ends_in_model and not np.isfinite(predictions).all():
             raise ValueError("The pipeline's model predicts NaN or infinite values.")
         if as_times := study.response.task == "survival" and predicts_times(model):

@@ -65,8 +65,7 @@ class SparseColumns(Columns):
     def __init__(self, matrix: Any) -> None:
         check_numeric(matrix.dtype)
         super().__init__(matrix.shape)
-        self._matrix = matrix if matrix.format in ("csc", "csr") else matrix.tocsc()
-        check_structure(self._matrix)
+        self._matrix = checked(matrix)
 
     def take_sparse(self) -> Any | None:
         n_cells = self.shape[0] * self.shape[1]
@@ -135,9 +134,14 @@ def by_columns(matrix: Any) -> Any:
 
 def checked_by_columns(matrix: Any) -> Any:
     """Check a sparse matrix of any format, and return it as CSC."""
+    return by_columns(checked(matrix))
+
+
+def checked(matrix: Any) -> Any:
+    """Check a sparse matrix of any format, and return it as CSC or CSR."""
     matrix = matrix if matrix.format in ("csc", "csr") else matrix.tocsc()
     check_structure(matrix)
-    return by_columns(matrix)
+    return matrix
 
 
 def _span_of(matrix: Any, start: int, stop: int) -> Any:

@@ -23,7 +23,6 @@ from fkrfe._selection.findings import Verdict
 from fkrfe._selection.problem import Config
 from fkrfe._selection.select import Selection
 from fkrfe._threads import Threads
-from fkrfe._tuning import Tuning
 from fkrfe._validation import Training
 
 
@@ -158,7 +157,7 @@ class FinalModels:
         # Unless each column has an effect of its own, the left-out errors are biased.
         optimism = UNBIASED
         if verdict.signal != "sparse" and tuning.corrects_optimism:
-            most = most_optimism(self.data, self.selection, tuning)
+            most = most_optimism(self.data, self.selection)
             optimism = Optimism(verdict.error * base_error, most)
         fit = self._blend(table, levels, y, used, clear, optimism, forest)
 
@@ -239,12 +238,12 @@ def as_final(model: Any, data: Training, levels: Levels) -> Any:
     return model
 
 
-def most_optimism(data: Training, selection: Selection, tuning: Tuning) -> float:
+def most_optimism(data: Training, selection: Selection) -> float:
     """Return the most by which the search can have divided a panel's error.
 
     It can have lowered the deviance of all the outputs by up to twice its cost.
     """
-    n = data.response.design.n_units
+    n, tuning = data.response.design.n_units, data.response.design.tuning
     n_observed = n * data.response.target.n_free
     return exp(min(2 * selection.search_cost(n, tuning) / n_observed, 30))
 

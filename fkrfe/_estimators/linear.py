@@ -20,14 +20,13 @@ from fkrfe._learners.least_squares import effective_rows
 from fkrfe._learners.ridge import Components, Ridge, limit_claim
 from fkrfe._outcomes import Response
 from fkrfe._selection.select import Selection
-from fkrfe._tuning import Tuning
 from fkrfe._validation import Training
 
 COVARIATES, KEPT, SEARCHED, UNUSED = range(4)  # the blocks of the ridge regression
 
 
 def fit_linear(
-    data: Training, selection: Selection, table: Table, tuning: Tuning
+    data: Training, selection: Selection, table: Table
 ) -> LinearModel | CovariateModel:
     """Fit `FKRFE.model_` on the table of the selected columns, and the covariates."""
     selected = selection.selected
@@ -41,7 +40,7 @@ def fit_linear(
     by_column[: len(selected)] = _column_blocks(data, selection, table)
     by_factor = by_column[[factor.column for factor in terms.factors]]
     blocks = np.append(by_factor, by_factor[terms.products].max(axis=1))
-    fair_claim = partial(_fair_claim, data, selection, tuning)
+    fair_claim = partial(_fair_claim, data, selection)
     with np.errstate(over="ignore", invalid="ignore"):
         coefficients = _fit_terms(whole, terms, blocks, data.response, fair_claim)
     if not np.isfinite(coefficients).all():
@@ -82,9 +81,7 @@ def _stand_ins(absent: Table, table: Table, least_correlation: float) -> Indices
     return present.owners[correlations.argmax(axis=1)[is_close]]
 
 
-def _fair_claim(
-    data: Training, selection: Selection, tuning: Tuning, claim: float
-) -> float:
+def _fair_claim(data: Training, selection: Selection, claim: float) -> float:
     """Correct the share of variance that a fit claims, for the search of its columns.
 
     Clear effects have paid for their search. A panel is taken to be no better than the
@@ -93,7 +90,7 @@ def _fair_claim(
     if (verdict := selection.verdict) is None:
         return claim
     if verdict.signal != "sparse":
-        most_error = (1 - claim) * most_optimism(data, selection, tuning)
+        most_error = (1 - claim) * most_optimism(data, selection)
         claim = min(claim, 1 - min(verdict.error, most_error))
     # Slopes that shrink by the probability of a signal claim its square.
     return verdict.probability**2 * claim
@@ -118,9 +115,7 @@ def _fit_terms(
         scales[is_searched] /= np.sqrt(_prior_variances(standard, response))
     features = centred / scales
 
-    weights = independent_weights(features, response)
-    components = Components.of(features, blocks, weights)
-    fits = [Ridge.tuned(y, components) for y in response.likelihoods(weights)]
+    fits = tuned_ridges(features, blocks, response)
     if is_searched.any():
         fits = limit_claim(fits, SEARCHED, fair_claim)
 
@@ -153,8 +148,13 @@ def _prior_variances(features: Floats, response: Response) -> Floats:
     return response.design.tuning.least_slope_variance + squares / (squares.mean() or 1)
 
 
-def independent_weights(features: Floats, response: Response) -> Floats:
-    """Scale the rows' weights to the number of rows that count as independent."""
+def tuned_ridges(features: Floats, blocks: Indices, response: Response) -> list[Ridge]:
+    """Fit each output on centred (n, m) features, with a penalty for each block.
+
+    The rows' weights add up to the number of rows that count as independent.
+    """
     design = response.design
     share = effective_rows(features.T, response.target.scaled) / design.n_rows
-    return share * design.row_weights
+    weights = share * design.row_weights
+    components = Components.of(features, blocks, weights)
+    return [Ridge.tuned(y, components) for y in response.likelihoods(weights)]

@@ -24,7 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkrfe._columns.groups import Groups
-from fkrfe._data import Floats, Indices, Singles
+from fkrfe._data import Floats, Indices, Singles, join
 from fkrfe._learners.features import SHAPES, Blocks
 from fkrfe._learners.least_squares import Rows
 from fkrfe._linear import eigen, inverse_factor, lower_times
@@ -240,8 +240,8 @@ class Effects:
     @property
     def groups(self) -> Indices:
         """The groups in the order of their first terms."""
-        found = dict.fromkeys(self.terms.groups.ravel().tolist())
-        return np.array([j for j in found if j != NO_COLUMN], np.intp)
+        groups = self.terms.groups.ravel()
+        return join(groups[groups != NO_COLUMN])
 
 
 def whiten(targets: Floats, floor: float) -> Floats:

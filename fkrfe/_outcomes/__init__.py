@@ -20,7 +20,6 @@ from fkrfe._outcomes.responses import (
 from fkrfe._outcomes.targets import (
     ClassTarget,
     JointTarget,
-    NumberTarget,
     SingleTarget,
     Target,
 )
@@ -32,7 +31,6 @@ __all__ = [
     "Design",
     "Grades",
     "JointTarget",
-    "NumberTarget",
     "Numbers",
     "Outputs",
     "Response",

@@ -115,7 +115,7 @@ class Covariates:
         affordable = tuning.covariate_curves.on(n // len(self.numeric))
         return max(min(int(tuning.base_curves + n ** (1 / 3)), affordable), 1)
 
-    def strata(self, fit: Floats, groups: Indices | None = None) -> Indices:
+    def strata(self, fit: Floats, groups: Indices | None) -> Indices:
         """Number the sets of rows, or groups, whose y is exchangeable if X is noise.
 
         For categories these are the cells, or the groups that are in the same cells.

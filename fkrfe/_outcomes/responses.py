@@ -178,9 +178,9 @@ class Response(ABC):
         """Tell whether the usual score of one fold means anything."""
         return self.varies(test)
 
-    def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
-        """Get a prediction from a scikit-learn model that was fitted on some rows."""
-        return model.predict(X)
+    def predict_with(self, predictor: Any, train: Indices) -> Floats:
+        """Predict the rows that a `Predictor` holds. It was fitted on `train`."""
+        return predictor.predict()
 
 
 @dataclass(frozen=True, eq=False)
@@ -409,9 +409,9 @@ class Classes(SingleResponse):
         found = (len(np.unique(self.values[rows])) for rows in (train, test))
         return min(found) == len(self.classes)
 
-    def predict_with(self, model: Any, X: Any, train: Indices) -> Floats:
+    def predict_with(self, predictor: Any, train: Indices) -> Floats:
         """A class that the model has not seen gets a probability of 0."""
-        seen = model.predict_proba(X)
+        seen = predictor.predict_proba()
         probabilities = np.zeros((len(seen), len(self.classes)))
         probabilities[:, np.unique(self.values[train])] = seen
         return probabilities
@@ -436,7 +436,7 @@ class Grades(Classes):
 
     @property
     def small_slices(self) -> list[int]:
-        return self._numbers.small_slices
+        return []  # Its slices are those of a number.
 
     def objective(self, scale: str = "rank") -> Target:
         return super().objective(scale) if scale == "raw" else self._numbers.objective()

@@ -105,7 +105,7 @@ def _find_products(
     left = leftover()
     count = n_tested_pairs(problem)
     for _ in range(tuning.most_scans):
-        # A target is not scanned if no product at all could fit it significantly.
+        # A target is not scanned if even an ideal product would not be significant.
         ceilings = score_ceilings(left, y.design)
         chances = p_values(ceilings, count_pairs(columns.n_columns), len(ceilings))
         hopeful = left.residuals[:, chances <= tuning.pair_level]
@@ -161,9 +161,8 @@ def make_product(
     columns, design = problem.columns, problem.response.design
     weighted = design.row_weights[:, None] * left.residuals
     a, b = fit_factors(columns.take(pair), shapes, weighted, problem.tuning)
-    chance = p_values(
-        np.array(score), count_pairs(columns.n_columns), weighted.shape[1]
-    )
+    n_pairs, n_targets = count_pairs(columns.n_columns), left.residuals.shape[1]
+    chance = p_values(np.array(score), n_pairs, n_targets)
     first, second = pair.tolist()
     return Product(first, second, a, b, float(score), float(chance))
 

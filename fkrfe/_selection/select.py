@@ -138,10 +138,8 @@ class Selection:
     def has_path_of(self, other: Config, n_rows: int) -> bool:
         """Tell whether a search under another size rule would try the same sets."""
         own = replace(other, rule=self.search_rule)
-        sizes, by_reference = (
-            self.record["n_features"],
-            self.record["learner"] != "forest",
-        )
+        sizes = self.record["n_features"]
+        by_reference = self.record["learner"] != "forest"
         had_reference = by_reference.any()
         if self.groups.are_given and other.size != own.size:
             # A screen passes, and an order lists, at least as many as are asked for.

@@ -1,6 +1,5 @@
 """Check all that a fit is given, and make columns and a response of it."""
 
-from fkrfe._validation.response import resolve_task
 from fkrfe._validation.training import Training, read_training
 
-__all__ = ["Training", "read_training", "resolve_task"]
+__all__ = ["Training", "read_training"]

@@ -21,6 +21,7 @@ from fkrfe._data import (
     Indices,
     Table,
     has_fractions,
+    largest,
 )
 from fkrfe._outcomes import Classes, Covariates, Response
 from fkrfe._outcomes.design import chance_of_shares, label_means, within_shares
@@ -50,7 +51,7 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats:
 
 
 def weigh_classes(
-    class_weight: Any, response: Classes, weights: Floats, least: int = 1
+    class_weight: Any, response: Classes, weights: Floats, least: int
 ) -> Floats:
     """Multiply the rows' weights by those of their classes.
 
@@ -89,7 +90,7 @@ def warn_of_dominant_weights(response: Response, rows: Indices) -> None:
     if (weights := response.weights_within_strata) is None:
         return
     squares = weights**2
-    heaviest = np.argsort(-weights, kind="stable")[:5]
+    heaviest = largest(weights, 5)
     n_effective = weights.sum() ** 2 / squares.sum()  # Kish's
     if 4 * n_effective < len(rows) and 2 * squares[heaviest].sum() > squares.sum():
         heaviest = heaviest[4 * weights[heaviest] > weights.max()]

@@ -40,11 +40,6 @@ _FORMS = (
 )
 
 
-def resolve_task(y: Any, task: str) -> str:
-    """Return "regression" or "classification", for a y of one column."""
-    return choose_task(read_vector("y", y).complete(), task)
-
-
 def check_task(task: str) -> None:
     check("task", task, "auto", "regression", "classification", "survival")
 

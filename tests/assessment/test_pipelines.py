@@ -435,3 +435,12 @@ def test_a_scorer_may_also_call_those_fields_event_and_time():
     result = brief(selector, X, SURVIVAL, scoring=days_to_events)
     days = SURVIVAL["Days"] * SURVIVAL["Status"]
     assert_allclose(result.fold_scores, [days[:30].sum(), days[30:].sum()])
+
+
+def test_intervals_keep_their_order_if_a_row_has_no_weight(few_halves, one_size):
+    X, noise = gaussian(60, 8)
+    y, weights = pd.Series(pd.cut(X[:, 0] + noise, [-9, -1, 1, 9])), np.arange(60) > 0
+    pipeline = make_pipeline(StandardScaler(), FKRFE(n_estimators=10, random_state=0))
+    result = assess(pipeline, X, y, sample_weight=weights, cv=2, n_permutations=1)
+    alone = pipeline.fit(X[1:], y[1:])[-1]
+    assert_allclose(result.selector[-1].path_["oob_loss"], alone.path_["oob_loss"])

@@ -66,8 +66,8 @@ def test_a_round_that_adds_a_small_share_is_the_last():
 
 def test_reselect_remembers_the_size_at_which_the_search_stopped():
     X, noise = gaussian(80, 30)
-    y, settings = X[:, 0] + noise, {"learner": "forest", "step": 5, "n_rescreens": 0}
-    seven = fit(X, y, n_features_to_select=7, n_estimators=20, **settings)
+    y, settings = X[:, 0] + noise, {"step": 5, "n_estimators": 20, "kind": FKRFE.paper}
+    seven = fit(X, y, n_features_to_select=7, **settings)
     again = seven.reselect(X, y, "min").reselect(X, y, "auto")
-    expected = fit(X, y, n_estimators=20, **settings)
+    expected = fit(X, y, n_features_to_select="auto", **settings)
     assert_array_equal(again.path_["n_features"], expected.path_["n_features"])

@@ -14,7 +14,9 @@ from sklearn import datasets
 from sklearn.exceptions import DataConversionWarning
 
 from fkrfe._data import MAX_CLASSES, MAX_ROWS
-from fkrfe._validation import read_training, resolve_task
+from fkrfe._validation import read_training
+from fkrfe._validation.response import choose_task
+from fkrfe._validation.vectors import read_vector
 
 NUMBERS = [0.5, 2, 1, 4, 3, 2.5]
 TEXT = list("babbaa")
@@ -32,6 +34,10 @@ CONTAINERS = {
     "arrow": pa.array,
     "arrow table": lambda y: pa.table({"y": y}),
 }
+
+
+def resolve_task(y, task):
+    return choose_task(read_vector("y", y).complete(), task)
 
 
 def read(y, task="auto", **options):
