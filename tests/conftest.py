@@ -20,6 +20,9 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+# No test opens a window, which also needs a toolkit that not every machine can load.
+os.environ["MPLBACKEND"] = "agg"
+
 # A job in the background ignores Ctrl-C, and the tests of it would then never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -49,6 +49,7 @@ try() {
     fetch_packages "$prefix/Lib/site-packages" --platform win_amd64 colorama tzdata
     export WINEPREFIX=$cache/wine WINEDEBUG=-all
     export WINEDLLOVERRIDES="mscoree,mshtml=" # or Wine tries to download Mono and Gecko
+    WINEDLLOVERRIDES+=";winedbg.exe=" # or a crash waits for ever in its debugger
     once "$WINEPREFIX" set_up_wine
     WINEDLLOVERRIDES+=";ucrtbase=n,b" # NumPy crashes on Wine's own C runtime.
     try_wheel wine_python 3

@@ -157,7 +157,6 @@ def test_slices_of_a_category(ordered, ax):
 def test_a_new_figure(selector):
     from matplotlib import pyplot
 
-    pyplot.switch_backend("agg")
     display = PathDisplay.from_estimator(selector)
     assert pyplot.gcf() is display.figure_ is display.ax_.figure
     pyplot.close(display.figure_)

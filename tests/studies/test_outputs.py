@@ -99,7 +99,6 @@ def test_the_filter_adds_the_outputs_scores_up(fitted):
     assert_allclose(fused_kolmogorov(X, Y), np.sum(each, axis=0))
     screen = KolmogorovFilter("fwe", random_state=0).fit(X[:, :60], Y)
     assert selected(screen) == [0, 1, 2, 3]
-    plt.switch_backend("agg")
     display = SlicesDisplay.from_estimator(screen, X[:, :60], Y, output=2)
     plt.close(display.figure_)
     assert (np.diff(display.slices[np.argsort(Y["water"])]) >= 0).all()

@@ -152,7 +152,6 @@ def test_folds_share_the_events_out():
 def test_kaplan_meier_curves():
     x = np.array([0, 0, 0, 0, 1, 1, 1, np.nan])[:, None]
     y = survival([1, 0, 1, 1, 1, 0, 0, 1], [0, 2, 3, 3, 5, 6, 7, 1])
-    plt.switch_backend("agg")
     display = SlicesDisplay.from_estimator(KolmogorovFilter().fit(x, y), x, y)
     plt.close(display.figure_)
     assert display.labels == ["0", "1", "missing"]
