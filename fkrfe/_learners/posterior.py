@@ -32,7 +32,6 @@ from fkrfe._threads import ranges
 
 COVERAGE = 0.95  # of a credible set, as `credible_sets_` defines it
 _BLOCK = 2**19  # values that are converted to double precision at once
-_MOST_COMPARED = 1000  # trends, from which the effective number of rows is estimated
 _FEW_ROWS = 200  # On so few, inner products are quicker to compute than to look up.
 
 
@@ -437,7 +436,7 @@ def find_effects(
 ) -> Effects:
     """Search outside a selection, among the terms of some of `n_columns` columns."""
     objective, nothing = response.objective(), np.empty(0, np.intp)
-    trends = terms.vectors[terms.is_curve == 0][:_MOST_COMPARED] / rows.roots
+    trends = terms.vectors[terms.is_curve == 0] / rows.roots
     n_rows = effective_rows(trends, objective)
     prior = Prior(Groups(n_columns), n_rows, nothing, response.design.tuning)
     return Posterior(terms, rows.targets(objective.deviations), prior).search(nothing)

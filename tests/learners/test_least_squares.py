@@ -4,14 +4,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from input_forms import read_columns
 from numpy.testing import assert_allclose
-from outcome_forms import make_target
+from outcome_forms import make_response, make_target
 from scipy import stats
 from sklearn.gaussian_process.kernels import Matern
 from sklearn.linear_model import Ridge
 
 from fkrfe._learners.background import project
+from fkrfe._learners.effects import Terms
+from fkrfe._learners.features import read_features
 from fkrfe._learners.least_squares import Rows, effective_rows
+from fkrfe._learners.posterior import find_effects
 from fkrfe._learners.process import MATERN_LENGTH, Process, matern
 
 
@@ -114,6 +118,22 @@ def test_groups_lower_n_as_far_as_their_rows_are_alike():
     scores = rng.normal(size=(50, 200))
     assert_allclose(effective_rows(scores, y), 200, rtol=0.1)
     assert_allclose(effective_rows(scores[:, groups], y), 40, rtol=0.1)
+
+
+def test_the_evidence_under_groups_does_not_depend_on_the_order_of_the_columns():
+    rng, groups = np.random.default_rng(0), np.arange(120, dtype=np.int32) // 3
+    of_rows, of_groups = rng.normal(size=(120, 1100)), rng.normal(size=(40, 1100))
+    X = np.hstack([of_rows, of_groups[groups]])
+    response = make_response(3 * X[:, -1] + rng.normal(size=40)[groups], groups=groups)
+    rows = Rows(response.design, np.arange(120))
+
+    def log_odds(table):
+        features = read_features(read_columns(table), np.arange(2200))
+        terms = Terms.of_columns(features, rows)
+        return find_effects(terms, rows, response, 2200).log_odds[-1]
+
+    assert log_odds(X) == pytest.approx(log_odds(X[:, ::-1]), rel=1e-3)
+    assert log_odds(X) > 10
 
 
 def test_weights_lower_n_as_in_kishs_formula():
