@@ -126,9 +126,8 @@ class LazyColumns(Columns):
         enough of them to outweigh its sums, and to show if a column has too many
         values. Its sums take at most `room` bytes.
         """
-        value_bytes = (
-            summands.shape[1] * summands.dtype.itemsize + 8
-        )  # with the value itself
+        # Each distinct value of a column is stored as a float, beside its sums.
+        value_bytes = 8 + summands.shape[1] * summands.dtype.itemsize
         column_bytes = max(_USUAL_VALUES * value_bytes, (MOST_VALUES + 1) * itemsize)
         if width * column_bytes > room:
             raise NotSummableError

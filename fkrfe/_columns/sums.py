@@ -110,7 +110,10 @@ class Band:
 
 
 def _row_summer(summands: Summands) -> Callable[[Mask], NDArray[Any]]:
-    """Return a function that adds them up under an (n, k) mask: (n_summands, k)."""
+    """Return a function that sums the rows of `summands` that an (n, k) mask marks.
+
+    Each column of the mask gives a column of sums, so its result is (n_summands, k).
+    """
     if issparse(summands):
         by_summand = narrowed(summands).T
         return lambda mask: by_summand @ mask.view(np.uint8)

@@ -79,7 +79,9 @@ class Findings:
     members: tuple[Member, ...] = ()  # of the best set. Kept groups may be absent.
     prediction: Floats = field(default_factory=lambda: np.empty(0))  # theirs, left out
     round: int = 0  # the screens so far, after the first
-    widest_due: int = 0  # the size of the widest set whose residuals were due a screen
+    # The size of the widest set whose residuals were due a screen. A search with a
+    # smaller `Config.ample_size` than this would have stopped screening sooner.
+    widest_due: int = 0
     products: tuple[Product, ...] = ()
     blocks: BlockEffects = NO_BLOCKS
     pool: Pool = NO_POOL  # among which the last search for effects chose
