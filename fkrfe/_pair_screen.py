@@ -104,5 +104,5 @@ def best_pairs(data: Training, k: int, threads: Threads) -> PrintedTable:
         first=pairs[best, 0],
         second=pairs[best, 1],
         score=scores[best],
-        p_value=p_values(scores[best], count_pairs(p), left.residuals.shape[1]),
+        p_value=p_values(scores[best], p, left.residuals.shape[1]),
     )

@@ -19,7 +19,7 @@ from fkrfe._learners.effects import Terms
 from fkrfe._learners.features import read_features
 from fkrfe._learners.least_squares import Rows
 from fkrfe._learners.posterior import find_effects
-from fkrfe._learners.score_test import z_scores
+from fkrfe._learners.score_test import lengths_left, z_scores
 from fkrfe._linear import orthonormal
 from fkrfe._outcomes import Response
 from fkrfe._screening.p_values import step_up
@@ -168,10 +168,9 @@ class _Tests:
 
         largest = np.empty(len(tested))
         for span in ranges(len(tested), max(_BLOCK // len(weights), 16)):
-            left = self.vectors[tested[span]] / roots
-            left -= left @ (weights[:, None] * basis) @ basis.T
-            squares = left**2 @ weights
-            units = left / np.where(squares > 1e-5, np.sqrt(squares), np.inf)[:, None]
+            terms = self.vectors[tested[span]] / roots
+            left = terms - terms @ (weights[:, None] * basis) @ basis.T
+            units = left / lengths_left(left, terms, weights)[:, None]
             z = z_scores(units, errors.T, design, basis.shape[1])
             largest[span] = np.abs(z).max(axis=1)
         return 2 * ndtr(-largest) * errors.shape[1]

@@ -24,7 +24,7 @@ from fkrfe._learners.effects import NO_COLUMN, Terms
 from fkrfe._learners.features import Features, read_features
 from fkrfe._learners.least_squares import Rows
 from fkrfe._learners.posterior import find_effects
-from fkrfe._learners.score_test import z_scores
+from fkrfe._learners.score_test import lengths_left, z_scores
 from fkrfe._linear import orthonormal
 from fkrfe._outcomes import Design, Response
 from fkrfe._outcomes.design import smooth_curves
@@ -49,9 +49,10 @@ class Leftover(NamedTuple):
         """
         weights = design.row_weights
         added = linear_residuals(self.basis, term[:, None], weights)
-        if (square := weights @ added[:, 0] ** 2) < 1e-8 * design.n_rows:
+        length = lengths_left(added[:, 0], term, weights)
+        if np.isinf(length):
             return None
-        added /= np.sqrt(square)
+        added /= length
         fit = added @ (added.T * weights @ self.residuals)
         return Leftover(self.residuals - fit, np.hstack([self.basis, added]))
 
@@ -202,9 +203,10 @@ def count_pairs(n_columns: int) -> int:
     return n_columns * (n_columns - 1) // 2
 
 
-def p_values(scores: Floats, n_pairs: int, n_targets: int) -> Floats:
+def p_values(scores: Floats, n_columns: int, n_targets: int) -> Floats:
     """Allow for all the pairs, with their shapes and targets, by Bonferroni's rule."""
-    return np.minimum(chdtrc(1, scores) * n_pairs * N_SHAPES**2 * n_targets, 1)
+    n_tests = count_pairs(n_columns) * N_SHAPES**2 * n_targets
+    return np.minimum(chdtrc(1, scores) * n_tests, 1)
 
 
 def _score(table: Table, shapes: Floats, left: Leftover, design: Design) -> PairTests:
@@ -227,14 +229,11 @@ def _score(table: Table, shapes: Floats, left: Leftover, design: Design) -> Pair
     def beyond_own(rows: Floats) -> Floats:
         return rows - (rows @ weights / n)[..., None] - rows @ weighted @ inverse @ own
 
-    squares_before = products**2 @ weights
-    products, errors = beyond_own(products), beyond_own(left.residuals.T)
-    squares = products**2 @ weights
-    # A product that the own terms span is left with rounding alone.
-    lengths = np.where(squares > 1e-6 * squares_before, np.sqrt(squares), np.inf)
-    slopes = products @ (weights * errors).transpose(0, 2, 1) / lengths[..., None]
-    pairs, best = np.arange(len(products)), (slopes**2).sum(axis=2).argmax(axis=1)
-    tested = products[pairs, best] / lengths[pairs, best, None]
+    terms, errors = beyond_own(products), beyond_own(left.residuals.T)
+    lengths = lengths_left(terms, products, weights)
+    slopes = terms @ (weights * errors).transpose(0, 2, 1) / lengths[..., None]
+    pairs, best = np.arange(len(terms)), (slopes**2).sum(axis=2).argmax(axis=1)
+    tested = terms[pairs, best] / lengths[pairs, best, None]
 
     n_fitted = left.basis.shape[1] + np.einsum("mij,mji->m", gram, inverse)
     z = z_scores(tested[:, None], errors, design, n_fitted, tuning.noise_floor)

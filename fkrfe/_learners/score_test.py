@@ -10,6 +10,18 @@ from fkrfe._data import Floats
 from fkrfe._outcomes import Design
 
 FAR = 4.5  # the z at which the error of the normal approximation is judged
+_LEAST_LEFT = 1e-5  # the share of a term's sum of squares that is more than rounding
+
+
+def lengths_left(left: Floats, whole: Floats, weights: Floats) -> Floats:
+    """Return the weighted lengths of what a fit has `left` of some terms, (..., n).
+
+    A term that the fit spans is left with rounding alone. Its length is infinite, so
+    that dividing by the lengths gives unit vectors or zeros, as `z_scores` takes them.
+    """
+    squares = left**2 @ weights
+    is_left = squares > _LEAST_LEFT * (whole**2 @ weights)
+    return np.where(is_left, np.sqrt(squares), np.inf)
 
 
 def z_scores(

@@ -17,7 +17,7 @@ from scipy.special import chdtrc
 from fkrfe._data import Floats
 from fkrfe._learners.blocks import read_by_group
 from fkrfe._learners.pairs import Leftover, main_effects, score_pairs
-from fkrfe._learners.score_test import z_scores
+from fkrfe._learners.score_test import lengths_left, z_scores
 from fkrfe._outcomes.links import linear_residuals
 from fkrfe._selection.findings import Findings
 from fkrfe._selection.pairs import make_product, n_tested_pairs, product_values
@@ -72,8 +72,7 @@ def _test_best_pairs(problem: Problem, left: Leftover) -> dict[tuple[int, int], 
 
     products = np.transpose([each.values for each in best])
     terms = linear_residuals(left.basis, products, weights).T
-    # A product that the main effects span is left with rounding, and stays near 0.
-    terms /= np.sqrt(terms**2 @ weights + 1e-6 * design.n_rows)[:, None]
+    terms /= lengths_left(terms, products.T, weights)[:, None]
     z = z_scores(terms, left.residuals.T, design, left.basis.shape[1])
 
     n_groups = np.count_nonzero(groups.sizes(np.arange(groups.count)) > 1)

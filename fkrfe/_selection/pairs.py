@@ -107,7 +107,7 @@ def _find_products(
     for _ in range(tuning.most_scans):
         # A target is not scanned if even an ideal product would not be significant.
         ceilings = score_ceilings(left, y.design)
-        chances = p_values(ceilings, count_pairs(columns.n_columns), len(ceilings))
+        chances = p_values(ceilings, columns.n_columns, len(ceilings))
         hopeful = left.residuals[:, chances <= tuning.pair_level]
         how = scan_targets(hopeful, y), count, problem.threads
         if not hopeful.size:
@@ -139,8 +139,8 @@ def _best(
 ) -> tuple[Product, Indices] | None:
     """Fit the best pair if any is significant, and list those that are."""
     scores, shapes = score_pairs(problem.columns, pairs, left, problem.response)
-    n_pairs, n_targets = count_pairs(problem.columns.n_columns), left.residuals.shape[1]
-    are_significant = p_values(scores, n_pairs, n_targets) <= problem.tuning.pair_level
+    chances = p_values(scores, problem.columns.n_columns, left.residuals.shape[1])
+    are_significant = chances <= problem.tuning.pair_level
     if not are_significant.any():
         return None
     best = scores.argmax()
@@ -161,8 +161,7 @@ def make_product(
     columns, design = problem.columns, problem.response.design
     weighted = design.row_weights[:, None] * left.residuals
     a, b = fit_factors(columns.take(pair), shapes, weighted, problem.tuning)
-    n_pairs, n_targets = count_pairs(columns.n_columns), left.residuals.shape[1]
-    chance = p_values(np.array(score), n_pairs, n_targets)
+    chance = p_values(np.array(score), columns.n_columns, left.residuals.shape[1])
     first, second = pair.tolist()
     return Product(first, second, a, b, float(score), float(chance))
 

@@ -263,7 +263,7 @@ def test_no_product_could_be_significant_where_classes_are_almost_separated():
     for given, is_hopeful in (basis, False), (basis[:, :0], True):
         left = Leftover(response.link_residuals(given), given)
         ceilings = score_ceilings(left, response.design)
-        assert (p_values(ceilings, 1000, 1).item() < 0.05) == is_hopeful
+        assert (p_values(ceilings, 45, 1).item() < 0.05) == is_hopeful
 
 
 def test_a_product_beside_a_trend_shows_in_few_rows():
