@@ -2,8 +2,8 @@
 
     cd benchmarks && FKRFE_BASELINE=FOLDER python -m releases [--quick] [WORD ...]
 
-With words, only the works whose names hold one of them are run. Their rows of the table
-in docs/performance.md are rewritten, unless the run is a quick one.
+With words, only the works whose names hold one of them are run. Unless the run is a
+quick one, their times go to docs/performance.md, and their ratios to docs/upgrading.md.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from speed.works import WORKS, describe_result, held_study, hold, run_held
 
 
 def compare(name, quick):
-    """Return a work's row of the table, or None if its data is absent."""
+    """Return a work's row of each page's table, or None if its data is absent."""
     for tiny in True, quick:  # The first is to warm up.
         hold(name, tiny)
         if held_study() is None:
@@ -26,15 +26,16 @@ def compare(name, quick):
         baseline.call(hold, name, tiny)
         n_rounds = 1 if tiny else WORKS[name].n_rounds
         pairs = [(baseline.call(run_held), run_held()) for _ in range(n_rounds)]
-    before, now = zip(*pairs, strict=True)
-    return {
+    times = {
         "Work": name,
-        baseline.call(version, "fkrfe"): number(median(before)),
-        "Now": number(median(now)),
-        "Times as fast": number(median(old / new for old, new in pairs), 2),
+        "Seconds": number(median(new for _, new in pairs)),
         "True, of those selected": describe_result(),
         "Peer": time_peer(WORKS[name].peer),
     }
+    earlier = baseline.call(version, "fkrfe")
+    ratio = median(old / new for old, new in pairs)
+    speedup = {"Work": name, f"Times as fast as {earlier}": number(ratio, 2)}
+    return {"performance.md": times, "upgrading.md": speedup}
 
 
 def time_peer(peer):
@@ -55,13 +56,14 @@ def main():
     names = [name for name in WORKS if any(w in name for w in options.words or [""])]
     for name in names:
         with threadpool_limits(1):
-            row = compare(name, options.quick)
-        if row is None:
+            by_page = compare(name, options.quick)
+        if by_page is None:
             print(f"{name} is skipped, as FKRFE_DATA is not set.")
             continue
-        print(*row.values(), sep=" | ", flush=True)
-        if not options.quick:
-            rewrite(DOCS / "performance.md", {"releases": table([row])}, merge=True)
+        for page, row in by_page.items():
+            print(row, flush=True)
+            if not options.quick:
+                rewrite(DOCS / page, {"releases": table([row])}, merge=True)
 
 
 if __name__ == "__main__":
