@@ -102,15 +102,16 @@ class _Found(NamedTuple):
     marks: Floats | None = None  # the slice that each column sets apart
     adjustment: Adjustment | None = None
     steps: Steps | None = None  # that break ties
-    means: Floats | None = None  # the mean distances under those, or NaN if unknown
+    means: Floats | None = None  # the mean distances under those, if they are at hand
 
 
 def _score_all(columns: Columns, ranker: Ranker | Trends, threads: Threads) -> _Found:
     if isinstance(ranker, Ranker):
         work = partial(_rank_with_means, ranker)
         table = columns.map_sums(work, ranker.summands, threads)
-        marks = None if ranker.contrasts is None else table[:, 3]
-        return _Found(table[:, 1].copy(), table[:, 2].copy(), marks, means=table[:, 0])
+        scores, priorities, *others = (column.copy() for column in table.T)
+        marks = None if ranker.contrasts is None else others.pop(0)
+        return _Found(scores, priorities, marks, means=others[0] if others else None)
 
     table = columns.map_sums(ranker, ranker.summands, threads)
     found = _Found(table[:, 0].copy(), table[:, 1].copy())
@@ -121,15 +122,15 @@ def _score_all(columns: Columns, ranker: Ranker | Trends, threads: Threads) -> _
 
 
 def _rank_with_means(ranker: Ranker, block: Block) -> Floats:
-    """Put each column's mean distance before what the ranker gives it.
+    """Rank a block, and append each column's mean distance if the block holds sums.
 
-    That is NaN unless the block holds sums. From those it costs little, and breaking
-    ties would otherwise read X again.
+    From those it costs little, and breaking ties would otherwise read X again. Within
+    one pass, either all the blocks hold sums or none does.
     """
-    means = np.full(block.values.shape[1], np.nan)
-    if isinstance(block.values, Sums):
-        means = mean_distances_of_sums(block.values, ranker.scorer.steps)
-    return np.column_stack([means, ranker(block)])
+    if not isinstance(block.values, Sums):
+        return ranker(block)
+    means = mean_distances_of_sums(block.values, ranker.scorer.steps)
+    return np.column_stack([ranker(block), means])
 
 
 def _keep(
@@ -166,9 +167,10 @@ def _best(
     means = np.zeros(len(finalists))
     if steps and steps.n_slices.max() > 2:  # or else the mean is the score
         tied = (np.bincount(places)[places] > 1) & (scores[finalists] > 0)
-        means[tied] = np.nan if found.means is None else found.means[finalists[tied]]
-        unknown = np.isnan(means)
-        means[unknown] = _mean_distances(columns, finalists[unknown], steps)
+        if found.means is None:
+            means[tied] = _mean_distances(columns, finalists[tied], steps)
+        else:
+            means[tied] = found.means[finalists[tied]]
     tie_break = rng.permutation(len(finalists))
     return finalists[np.lexsort((tie_break, _places(means), places))[:size]]
 
